@@ -1,0 +1,217 @@
+// One slab of a problem: its medium, its threads and neighbours, and how work is cut up.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <cstring>
+#include <stdexcept>
+#include <string>
+#include <vector>
+
+#include "field.hpp"
+#include "instruction_set.hpp"
+#include "link.hpp"
+#include "team.hpp"
+
+namespace oftwave {
+
+inline Index tune(const char* name, Index fallback) {
+  const char* value = std::getenv(name);
+  return value ? std::atol(value) : fallback;
+}
+
+// Rows that are worked on together: `count` of them from row j of the slab's plane i, counted
+// along j in 3D and along i otherwise. The cut does not depend on the number of threads and sums
+// are added in `index` order, so results do not either.
+struct Strip {
+  Index i, j, count, index;
+};
+
+template <class T>
+class Domain {
+ public:
+  Domain(const Slab& slab, bool lossy, int threads, const std::string& instruction_set,
+         std::shared_ptr<Link> link = nullptr)
+      : slab(checked(slab, threads, link.get())),
+        kernels(kernels_for<T>(instruction_set)),
+        width(round_up(slab.shape[2], kernels.lanes)),
+        threads(static_cast<int>(
+            std::clamp<Index>(slab.count * slab.shape[1] * slab.shape[2] / kPointsPerThread, 1,
+                              threads))),
+        link(std::move(link)),
+        medium(std::make_shared<Field<T>>(slab, kernels.lanes, lossy)) {
+    const Index rows = slab.ndim == 3 ? slab.shape[1] : slab.count;
+    const Index vectors = divide_up(rows, kernels.lanes);
+    Index strips = divide_up(vectors, slab.ndim == 1 ? 512 : tune("OW_STRIP", kStripVectors));
+    if (slab.ndim == 2 && strips > 1) strips = round_up(strips, 2);
+    for (Index s = 0; s <= strips; ++s) {
+      cuts_.push_back(std::min(rows, vectors * s / strips * kernels.lanes));
+    }
+    strip_rows = divide_up(vectors, strips) * kernels.lanes;
+    run_team(this->threads, slab.halo_before() + slab.count + slab.halo_after(),
+             [&](int, Index begin, Index end) {
+               for (Index i = begin; i < end; ++i) {
+                 for (Index j = 0; j < slab.shape[1]; ++j) {
+                   T* row = medium->row(i - slab.halo_before(), j);
+                   std::fill_n(row, width, T(1));
+                   std::fill_n(row + width, medium->imag, T(0));
+                 }
+               }
+             });
+  }
+
+  std::shared_ptr<Field<T>> make_field() const {
+    auto field = std::make_shared<Field<T>>(slab, kernels.lanes, true);
+    clear(*field);
+    return field;
+  }
+
+  void clear(Field<T>& field) const {
+    run_team(threads, slab.count, [&](int, Index begin, Index end) {
+      std::memset(field.row(begin), 0, (end - begin) * field.plane_stride * sizeof(T));
+    });
+  }
+
+  Index strips_per_plane() const { return static_cast<Index>(cuts_.size()) - 1; }
+  Index strip_count() const { return strips_per_plane() * (slab.ndim == 3 ? slab.count : 1); }
+
+  Rows<T> rows(const Field<T>& field, const Strip& strip) const {
+    return {field.row(strip.i, strip.j), slab.ndim == 3 ? field.row_stride : field.plane_stride,
+            field.imag};
+  }
+  Rows<const T> input(const Field<T>& field, const Strip& strip) const {
+    return as_input(rows(field, strip));
+  }
+
+  // Calls on_strip(thread, strip) for every strip, and in 3D on_plane(thread, i) once a plane's
+  // strips are done. A thread takes `block` planes at a time, strip by strip, so that a stencil
+  // finds the neighbouring planes' rows in cache.
+  template <class OnStrip, class OnPlane>
+  void for_each_strip(Index block, OnStrip on_strip, OnPlane on_plane) const {
+    const Index strips = strips_per_plane();
+    if (slab.ndim < 3) {
+      return run_team(threads, strips, [&](int thread, Index begin, Index end) {
+        for (Index s = begin; s < end; ++s) {
+          on_strip(thread, Strip{cuts_[s], 0, cuts_[s + 1] - cuts_[s], s});
+        }
+      });
+    }
+    run_team(threads, slab.count, [&](int thread, Index begin, Index end) {
+      for (Index first = begin; first < end; first += block) {
+        const Index last = std::min(first + block, end);
+        for (Index s = 0; s < strips; ++s) {
+          for (Index i = first; i < last; ++i) {
+            on_strip(thread, Strip{i, cuts_[s], cuts_[s + 1] - cuts_[s], i * strips + s});
+          }
+        }
+        for (Index i = first; i < last; ++i) on_plane(thread, i);
+      }
+    });
+  }
+
+  // for_each_strip, where on_strip(thread, strip, sums) also sets `count` values. Returns their
+  // totals over all strips and ranks.
+  template <class OnStrip, class OnPlane>
+  std::vector<Scalar> reduce(Index count, Index block, OnStrip on_strip, OnPlane on_plane) const {
+    std::vector<Scalar> partial(count * strip_count()), totals(count);
+    for_each_strip(
+        block,
+        [&](int thread, const Strip& strip) {
+          on_strip(thread, strip, partial.data() + count * strip.index);
+        },
+        on_plane);
+    for (std::size_t p = 0; p < partial.size(); ++p) totals[p % count] += partial[p];
+    if (link && count) link->sum(reinterpret_cast<double*>(totals.data()), 2 * count);
+    return totals;
+  }
+
+  template <class OnStrip>
+  std::vector<Scalar> reduce(Index count, OnStrip on_strip) const {
+    return reduce(
+        count, 1, [&](int, const Strip& strip, Scalar* sums) { on_strip(strip, sums); },
+        [](int, Index) {});
+  }
+
+  struct Weighted {
+    Scalar weight;
+    const Field<T>& field;
+  };
+
+  void combine(const Strip& strip, Field<T>& out, std::initializer_list<Weighted> sum) const {
+    Term<T> terms[3];
+    int count = 0;
+    for (const Weighted& term : sum) {
+      terms[count++] = {to_pair<T>(term.weight), input(term.field, strip)};
+    }
+    kernels.combine(rows(out, strip), terms, count, strip.count, width);
+  }
+
+  void combine(Field<T>& out, std::initializer_list<Weighted> sum) const {
+    reduce(0, [&](const Strip& strip, Scalar*) { combine(strip, out, sum); });
+  }
+
+  Scalar dot(const Strip& strip, const Field<T>& a, const Field<T>& b) const {
+    const Pair<double> sum = kernels.dot(input(a, strip), input(b, strip), strip.count, width);
+    return {sum.re, sum.im};
+  }
+
+  Scalar dot(const Field<T>& a, const Field<T>& b) const {
+    return reduce(1, [&](const Strip& strip, Scalar* sum) { *sum = dot(strip, a, b); })[0];
+  }
+
+  // The largest modulus in this slab.
+  double peak(const Field<T>& field) const {
+    std::vector<T> squares(threads);
+    run_team(threads, slab.count, [&](int thread, Index begin, Index end) {
+      T largest = 0;
+      for (Index i = begin; i < end; ++i) {
+        for (Index j = 0; j < slab.shape[1]; ++j) {
+          const T *re = field.row(i, j), *im = re + field.imag;
+#pragma omp simd reduction(max : largest)
+          for (Index k = 0; k < width; ++k) {
+            const T square = re[k] * re[k] + im[k] * im[k];
+            largest = square > largest ? square : largest;
+          }
+        }
+      }
+      squares[thread] = largest;
+    });
+    return std::sqrt(*std::max_element(squares.begin(), squares.end()));
+  }
+
+  // Fills `depth` halo planes on each side from the neighbouring ranks.
+  void exchange(const Field<T>& field, Index depth) const {
+    if (!link) return;
+    const std::size_t bytes = depth * field.plane_stride * sizeof(T);
+    if (slab.halo_before()) link->send(field.row(0), bytes, link->rank - 1);
+    if (slab.halo_after()) link->send(field.row(slab.count - depth), bytes, link->rank + 1);
+    if (slab.halo_before()) link->receive(field.row(-depth), bytes, link->rank - 1);
+    if (slab.halo_after()) link->receive(field.row(slab.count), bytes, link->rank + 1);
+  }
+
+  const Slab slab;
+  const Kernels<T>& kernels;
+  const Index width;  // of a padded row
+  const int threads;
+  const std::shared_ptr<Link> link;
+  const std::shared_ptr<Field<T>> medium;  // starts as 1
+  Index strip_rows;                        // of the largest strip, in whole vectors
+
+ private:
+  static constexpr Index kPointsPerThread = 2048;  // fewer do not repay a barrier
+  static constexpr Index kStripVectors = 4;        // independent lines that hide a division
+
+  static const Slab& checked(const Slab& slab, int threads, const Link* link) {
+    const bool whole = slab.first == 0 && slab.count == slab.shape[0];
+    if (threads < 1 || slab.count < 1 || slab.shape[1] < 1 || slab.shape[2] < 1 ||
+        slab.first < 0 || slab.first + slab.count > slab.shape[0] ||
+        (!whole && (!link || slab.halo < 1 || slab.count < slab.halo))) {
+      throw std::invalid_argument("the slab does not fit its grid, halo or threads");
+    }
+    return slab;
+  }
+
+  std::vector<Index> cuts_;
+};
+
+}  // namespace oftwave

@@ -1,0 +1,18 @@
+// Compiled once per instruction set, with OFTWAVE_KERNEL_SET naming the table that it exports.
+#include "kernels/algebra.hpp"
+#include "kernels/stencil.hpp"
+#include "kernels/tridiagonal.hpp"
+
+namespace oftwave {
+namespace {
+
+template <class T>
+constexpr Kernels<T> kTable{kLanes<T>,  eliminate<T>, substitute<T>, solve_rows<T>,
+                            stencil<T>, combine<T>,   dot<T>};
+
+}  // namespace
+
+extern const KernelSet OFTWAVE_KERNEL_SET;
+const KernelSet OFTWAVE_KERNEL_SET{kTable<float>, kTable<double>};
+
+}  // namespace oftwave

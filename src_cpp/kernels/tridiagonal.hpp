@@ -1,0 +1,209 @@
+// The Thomas algorithm for the systems of Line, one SIMD lane a line. A row of adjacent lines is
+// finished before the next begins, which hides the recurrence's latency and streams memory.
+// The systems have a definite imaginary part, so they need no pivoting.
+#pragma once
+
+#include "kernels/simd.hpp"
+#include "kernels/transpose.hpp"
+
+namespace oftwave {
+namespace {
+
+// Rows between a prefetch and its use: rows lie too far apart for the hardware to follow.
+constexpr Index kPrefetchRows = 4;
+
+template <class T>
+OFTWAVE_INLINE void prefetch(const T* at, Index offset) {
+  // Integer arithmetic, since the address may lie outside the array.
+  __builtin_prefetch(reinterpret_cast<const void*>(reinterpret_cast<Index>(at) +
+                                                   offset * static_cast<Index>(sizeof(T))));
+}
+
+// Offsets to a row's neighbours. At a line's ends their coefficients are zero, so any row serves.
+struct Neighbours {
+  Index before, after;
+};
+
+OFTWAVE_INLINE Neighbours neighbours(Index i, Index size, Index stride) {
+  return {i > 0 ? -stride : 0, i + 1 < size ? stride : 0};
+}
+
+template <class T>
+OFTWAVE_INLINE void clear(T* row, Index length) {
+  for (Index k = 0; k < length; k += kLanes<T>) store(row + k, Vector<T>{});
+}
+
+template <class T, bool Blended>
+void eliminate_shared(const Line<T>& line, const Segment<T>& segment, Rows<const T> in) {
+  const Index width = segment.width, stride = segment.work.stride;
+  const Index ahead = kPrefetchRows * in.stride;
+  const Index first = segment.first, count = segment.count, size = line.size;
+  const Pivot<T>* pivot = line.pivots + first;
+  const T* u = in.data;
+  T* y = segment.work.data;
+  if (first == 0) clear(y, 2 * width);
+  for (Index r = 0; r < count; ++r, ++pivot, u += in.stride, y += stride) {
+    const Complex<T> lower = splat(pivot->lower);
+    const Vector<T> blend_lower = splat(pivot->blend_lower), blend_upper = splat(pivot->blend_upper);
+    const Neighbours near = neighbours(first + r, size, in.stride);
+    const T* previous = first + r > 0 ? y - stride : y;
+    for (Index k = 0; k < width; k += kLanes<T>) {
+      prefetch(u + k, ahead);
+      prefetch(u + k, ahead + in.imag);
+      Complex<T> right = load(u + k, in.imag);
+      if constexpr (Blended) {
+        right = add_product(right, load(u + near.before + k, in.imag), blend_lower);
+        right = add_product(right, load(u + near.after + k, in.imag), blend_upper);
+      }
+      store(y + k, width, subtract_product(right, lower, load(previous + k, width)));
+    }
+  }
+}
+
+template <class T, bool Lossy, bool Blended, bool Weighted>
+void eliminate_variable(const Line<T>& line, const Segment<T>& segment, Rows<const T> in,
+                        Rows<const T> medium) {
+  const Index width = segment.width, stride = segment.work.stride;
+  const Index first = segment.first, count = segment.count, size = line.size;
+  const Index ahead = kPrefetchRows * in.stride, medium_ahead = kPrefetchRows * medium.stride;
+  const Complex<T> coupling = splat(line.coupling);
+  const Band<T>* band = line.bands + first;
+  const T *u = in.data, *m = medium.data;
+  T* y = segment.work.data;
+  if (first == 0) clear(y, 4 * width);
+  for (Index r = 0; r < count; ++r, ++band, u += in.stride, m += medium.stride, y += stride) {
+    const Complex<T> k_lower = splat(band->lower), k_upper = splat(band->upper);
+    const Complex<T> k_diagonal = splat(band->diagonal);
+    const Vector<T> blend_lower = splat(band->blend_lower), blend_upper = splat(band->blend_upper);
+    const Neighbours near = neighbours(first + r, size, in.stride);
+    const Neighbours m_near = neighbours(first + r, size, medium.stride);
+    const T* previous = first + r > 0 ? y - stride : y;
+    for (Index k = 0; k < width; k += kLanes<T>) {
+      prefetch(u + k, ahead);
+      prefetch(u + k, ahead + in.imag);
+      prefetch(m + k, medium_ahead);
+      const auto m_here = load_medium<Lossy>(m + k, medium.imag);
+      Complex<T> right = load(u + k, in.imag), lower = k_lower, upper = k_upper, diagonal;
+      if constexpr (Blended) {
+        const auto m_before = load_medium<Lossy>(m + m_near.before + k, medium.imag) * blend_lower;
+        const auto m_after = load_medium<Lossy>(m + m_near.after + k, medium.imag) * blend_upper;
+        const Complex<T> u_before = load(u + near.before + k, in.imag);
+        const Complex<T> u_after = load(u + near.after + k, in.imag);
+        lower = lower + m_before;
+        upper = upper + m_after;
+        diagonal = k_diagonal + m_here;
+        if constexpr (Weighted) {
+          right = add_product(add_product(right * m_here, u_before, m_before), u_after, m_after);
+        } else {
+          right = add_product(add_product(right, u_before, blend_lower), u_after, blend_upper);
+        }
+      } else {
+        diagonal = add_product(k_diagonal, coupling, m_here);
+      }
+      right = subtract_product(right, lower, load(previous + k, width));
+      const Complex<T> inverse =
+          reciprocal(subtract_product(diagonal, lower, load(previous + 2 * width + k, width)));
+      store(y + 2 * width + k, width, upper * inverse);
+      store(y + k, width, right * inverse);
+    }
+  }
+}
+
+template <class T, bool Lossy>
+void eliminate_in(const Line<T>& line, const Segment<T>& segment, Rows<const T> in,
+                  Rows<const T> medium) {
+  if (!line.blended) return eliminate_variable<T, Lossy, false, false>(line, segment, in, medium);
+  if (!line.weighted) return eliminate_variable<T, Lossy, true, false>(line, segment, in, medium);
+  eliminate_variable<T, Lossy, true, true>(line, segment, in, medium);
+}
+
+template <class T>
+void eliminate(const Line<T>& line, const Segment<T>& segment, Rows<const T> in,
+               Rows<const T> medium) {
+  if (line.pivots && line.blended) return eliminate_shared<T, true>(line, segment, in);
+  if (line.pivots) return eliminate_shared<T, false>(line, segment, in);
+  if (medium.imag) return eliminate_in<T, true>(line, segment, in, medium);
+  eliminate_in<T, false>(line, segment, in, medium);
+}
+
+enum class Sum { kNone, kOverwrite, kAdd };
+
+template <class T, bool Shared, Sum Mode>
+void substitute_into(const Line<T>& line, const Segment<T>& segment, const Sink<T>& sink) {
+  const Index width = segment.width, first = segment.first, size = line.size;
+  const Rows<T> work = segment.work, target = sink.store.data ? sink.store : work, sum = sink.sum;
+  const Complex<T> weight = splat(sink.weight);
+  const Pivot<T>* pivots = line.pivots;
+  const Index last = segment.count - 1;
+  // The upper factor is zero in a line's last row, so any finite row serves as the next x there.
+  const T* next = work.data + (first + last + 1 < size ? last + 1 : last) * work.stride;
+  Index next_imag = width;
+  for (Index r = last; r >= 0; --r) {
+    const T* y = work.data + r * work.stride;
+    T* x = target.data + r * target.stride;
+    Complex<T> inverse{}, upper{};
+    if constexpr (Shared) {
+      inverse = splat(pivots[first + r].inverse);
+      upper = splat(pivots[first + r].upper);
+    }
+    for (Index k = 0; k < width; k += kLanes<T>) {
+      Complex<T> value = load(y + k, width);
+      if constexpr (Shared) {
+        value = value * inverse;
+      } else {
+        upper = load(y + 2 * width + k, width);
+      }
+      value = subtract_product(value, upper, load(next + k, next_imag));
+      store(x + k, target.imag, value);
+      if constexpr (Mode != Sum::kNone) {
+        T* at = sum.data + r * sum.stride + k;
+        prefetch(at, -kPrefetchRows * sum.stride);
+        prefetch(at, -kPrefetchRows * sum.stride + sum.imag);
+        store(at, sum.imag,
+              Mode == Sum::kAdd ? add_product(load(at, sum.imag), weight, value) : weight * value);
+      }
+    }
+    next = x;
+    next_imag = target.imag;
+  }
+}
+
+template <class T, bool Shared>
+void substitute_with(const Line<T>& line, const Segment<T>& segment, const Sink<T>& sink) {
+  if (!sink.sum.data) return substitute_into<T, Shared, Sum::kNone>(line, segment, sink);
+  if (sink.overwrite) return substitute_into<T, Shared, Sum::kOverwrite>(line, segment, sink);
+  substitute_into<T, Shared, Sum::kAdd>(line, segment, sink);
+}
+
+template <class T>
+void substitute(const Line<T>& line, const Segment<T>& segment, const Sink<T>& sink) {
+  if (line.pivots) return substitute_with<T, true>(line, segment, sink);
+  substitute_with<T, false>(line, segment, sink);
+}
+
+template <class T>
+void solve_rows(const Line<T>& line, Index count, Rows<const T> in, Rows<const T> medium,
+                Rows<T> out, T* scratch) {
+  const Index width = padded(count, kLanes<T>), length = padded(line.size, kPiece<T>);
+  T *u = scratch, *work = u + 2 * width * length, *m = work + 4 * width * length;
+  const Index m_stride = (medium.imag ? 2 : 1) * width;
+  const Index work_stride = (line.pivots ? 2 : 4) * width;
+  for (Index part = 0; part < 2; ++part) {
+    rows_to_lanes(in.data + part * in.imag, in.stride, count, length, u + part * width, 2 * width);
+    if (line.bands && (part == 0 || medium.imag)) {
+      rows_to_lanes(medium.data + part * medium.imag, medium.stride, count, length,
+                    m + part * width, m_stride);
+    }
+  }
+  const Segment<T> segment{0, line.size, width, {work, work_stride, width}};
+  eliminate<T>(line, segment, {u, 2 * width, width}, {m, m_stride, m_stride - width});
+  substitute<T>(line, segment, {});
+  for (Index k = line.size; k < length; ++k) clear(work + k * work_stride, 2 * width);
+  for (Index part = 0; part < 2; ++part) {
+    lanes_to_rows(work + part * width, work_stride, count, length, out.data + part * out.imag,
+                  out.stride);
+  }
+}
+
+}  // namespace
+}  // namespace oftwave
