@@ -1,0 +1,150 @@
+"""The four benchmark problems, with references that owe nothing to oftwave's solvers.
+
+Each is (m + Laplacian / k^2) v = g with outgoing waves, the medium continuing outside the grid with
+its edge values. References that take time to compute are kept in build/bench/.
+"""
+
+import math
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from scipy import fft
+from scipy.sparse.linalg import LinearOperator, gmres
+
+CACHE = Path(__file__).resolve().parent.parent / "build" / "bench"
+# The relative L2 error that a solver has to reach.
+TARGET_ERROR = 1e-2
+
+
+class MissingDataError(Exception):
+    """A case needs a data file that is not there."""
+
+
+@dataclass(frozen=True)
+class Case:
+    """A problem on the grid with nodes at origin + i * h, and its reference field."""
+
+    m: np.ndarray
+    g: np.ndarray
+    k: float
+    h: float
+    origin: tuple[float, ...]
+    reference: np.ndarray
+
+    def error(self, field: np.ndarray) -> float:
+        """Relative L2 distance of a field from the reference."""
+        return float(np.linalg.norm(field - self.reference) / np.linalg.norm(self.reference))
+
+
+def _cached(name: str, compute: Callable[[], np.ndarray]) -> np.ndarray:
+    path = CACHE / f"{name}.npz"
+    if not path.exists():
+        CACHE.mkdir(parents=True, exist_ok=True)
+        partial = path.with_suffix(f".{os.getpid()}.npz")
+        np.savez(partial, reference=compute())
+        partial.replace(path)
+    with np.load(path) as stored:
+        return stored["reference"]
+
+
+def _frequency_squared(shape: tuple[int, ...]) -> np.ndarray:
+    """|xi|^2 on the FFT grid of unit spacing."""
+    squares = [(2 * np.pi * fft.fftfreq(n)) ** 2 for n in shape]
+    return sum(np.meshgrid(*squares, indexing="ij", sparse=True))
+
+
+def luneburg(k: float, bounds: list[tuple[float, float]]) -> Case:
+    """A plane wave along axis 0 on the unit Luneburg lens, 3 points a wavelength at its centre."""
+    h = 2 * math.pi / (k * math.sqrt(2) * 3)
+    axes = [h * np.arange(math.ceil(low / h), math.floor(high / h) + 1) for low, high in bounds]
+    nodes = np.meshgrid(*axes, indexing="ij", sparse=True)
+    m = 1 + (1 - sum(x**2 for x in nodes)).clip(0)
+    origin = tuple(float(x[0]) for x in axes)
+
+    def series() -> np.ndarray:
+        from oftwave import exact
+
+        return exact.luneburg(nodes, wavenumber=k)
+
+    reference = _cached(f"luneburg-{k:g}-{'x'.join(map(str, m.shape))}", series)
+    return Case(m, (1 - m) * np.exp(1j * k * nodes[0]), k, h, origin, reference)
+
+
+def _lippmann_schwinger(m: np.ndarray, g: np.ndarray, k: float) -> np.ndarray:
+    """The 3D field at unit spacing, for a contrast m - 1 and a source that vanish on the faces.
+
+    Cut off beyond the box's diagonal, the Green function has a smooth transform, which may be
+    sampled (Vico, Greengard and Ferrando, J. Comput. Phys. 323, 2016).
+    """
+    cutoff = math.hypot(*m.shape)
+    xi2 = _frequency_squared(tuple(fft.next_fast_len(int(n + cutoff) + 2) for n in m.shape))
+    xi = np.sqrt(xi2) + 1e-9  # Steps off the removable singularities at 0 and k.
+    rim = np.exp(1j * k * cutoff) * (np.cos(cutoff * xi) - 1j * k / xi * np.sin(cutoff * xi))
+    green = fft.ifftn((1 - rim) / (1 - (xi / k) ** 2), workers=-1)
+    for axis, n in enumerate(m.shape):
+        green = green.take(fft.ifftshift(np.arange(-n, n)), axis)
+    symbol = fft.fftn(green, workers=-1)
+
+    def radiate(density: np.ndarray) -> np.ndarray:
+        doubled = fft.ifftn(symbol * fft.fftn(density, symbol.shape, workers=-1), workers=-1)
+        return doubled[tuple(map(slice, m.shape))].ravel()
+
+    system = LinearOperator(
+        (m.size, m.size), lambda v: v + radiate((m - 1) * v.reshape(m.shape)), dtype=complex
+    )
+    field, info = gmres(system, radiate(g), rtol=1e-6, restart=60, maxiter=2)
+    if info:
+        raise RuntimeError("the integral equation for the reference did not converge")
+    return field.reshape(m.shape)
+
+
+def turbulence() -> Case:
+    """A plane wave through a weak random medium (Kolmogorov spectrum), 3.5 points a wavelength."""
+    shape, k, contrast = (120, 72, 72), 2 * math.pi / 3.5, 0.1
+    outer_scale, inner_scale, taper_cells = 0.15, 0.4, 12
+    xi2 = _frequency_squared(shape)
+    spectrum = fft.fftn(np.random.default_rng(0).standard_normal(shape))
+    spectrum *= np.exp(-xi2 / inner_scale**2) / (xi2 + outer_scale**2) ** (11 / 12)
+    eddies = fft.ifftn(spectrum).real
+    nodes = np.indices(shape, sparse=True)
+    for index in nodes:
+        to_face = np.minimum(index, index.max() - index).clip(max=taper_cells)
+        eddies *= (1 - np.cos(np.pi * to_face / taper_cells)) / 2
+    m = 1 + eddies * (contrast / np.abs(eddies).max())
+    g = (1 - m) * np.exp(1j * k * nodes[0])
+    reference = _cached("turbulence", lambda: _lippmann_schwinger(m, g, k))
+    return Case(m, g, k, 1.0, (0.0, 0.0, 0.0), reference)
+
+
+def _data_file(name: str) -> Path:
+    folder = os.environ.get("OFTWAVE_DATA")
+    if not folder or not Path(folder, name).is_file():
+        raise MissingDataError(f"set OFTWAVE_DATA to the folder that holds {name}")
+    return Path(folder, name)
+
+
+def surface_source(shape: tuple[int, ...], column: int) -> np.ndarray:
+    """A Gaussian source 1.5 cells wide, 8 cells below the top of a 2D (x, z) grid."""
+    along = np.exp(-(((np.arange(shape[0]) - column) / 1.5) ** 2))
+    down = np.exp(-(((np.arange(shape[1]) - 8) / 1.5) ** 2))
+    return np.outer(along, down).astype(complex)
+
+
+def marmousi() -> Case:
+    """The Marmousi model (Versteeg 1994) at 30 Hz: 4 points a wavelength in the water."""
+    shape, water_speed, frequency = (737, 240), 1500.0, 30.0
+    speed = np.fromfile(_data_file("marmvz.bin"), "<f4").astype(float).reshape(shape)
+    reference = np.load(_data_file("marmousi_30hz_reference.npy"))
+    m, k = (water_speed / speed) ** 2, 2 * math.pi * frequency / water_speed
+    return Case(m, surface_source(shape, 368), k, 12.5, (0.0, 0.0), reference)
+
+
+CASES: dict[str, Callable[[], Case]] = {
+    "luneburg2d": lambda: luneburg(100.0, [(-2, 4), (-2, 2)]),
+    "luneburg3d": lambda: luneburg(20.3, [(-3, 8), (-3, 3), (-3, 3)]),
+    "turbulence3d": turbulence,
+    "marmousi": marmousi,
+}

@@ -1,0 +1,118 @@
+"""Time oftwave and its peers to an error of 1e-2 on the benchmark cases, and print the table.
+
+python bench/compare.py
+python bench/compare.py --cases marmousi luneburg2d --solvers oftwave macromax
+"""
+
+import argparse
+import importlib
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from cases import CASES, TARGET_ERROR, Case, MissingDataError
+from harness import (
+    GIB,
+    REPEATS,
+    THREADS,
+    Caps,
+    add_cap_options,
+    best_time,
+    describe_machine,
+    print_table,
+    run_capped,
+)
+from peers import direct_peer
+
+RTOL = 1e-3
+SOLVERS = {
+    "oftwave": "oftwave",
+    "macromax": "MacroMax",
+    "jwave": "j-Wave",
+    "direct": direct_peer.name(),
+}
+
+
+def prepare_oftwave(case: Case) -> Callable[[], np.ndarray]:
+    """oftwave as a user calls it, with nothing chosen for the case."""
+    import oftwave as ow
+
+    def solve() -> np.ndarray:
+        grid = ow.Grid(case.m.shape, case.h, case.origin)
+        return ow.solve(grid, case.m, case.g, wavenumber=case.k, rtol=RTOL, threads=THREADS).field
+
+    return solve
+
+
+def measure(solver: str, case_name: str) -> tuple[float, float, dict[str, object]]:
+    """Seconds, error and settings of one solver on one case."""
+    case = CASES[case_name]()
+    if solver == "oftwave":
+        settings, solve = {"rtol": RTOL}, prepare_oftwave(case)
+    else:
+        peer = importlib.import_module(f"peers.{solver}_peer")
+        settings = peer.SETTINGS[case_name]
+        solve = peer.prepare(case, **settings)
+    seconds, field = best_time(solve)
+    return seconds, case.error(field), settings
+
+
+def describe(settings: dict[str, object]) -> str:
+    """Settings as the text of a table cell."""
+    return ", ".join(
+        f"{key} {'×'.join(map(str, value)) if isinstance(value, tuple) else value}"
+        for key, value in settings.items()
+    )
+
+
+def rows(case_name: str, solvers: list[str], caps: Caps) -> Iterator[list[str]]:
+    """The table's rows for one case."""
+    try:
+        CASES[case_name]()  # Computes the reference now, outside every job's time and memory.
+    except MissingDataError as error:
+        yield [case_name, "", f"skipped: {error}", "", "", "", ""]
+        return
+    ours = None
+    for solver in solvers:
+        outcome = run_capped(measure, solver, case_name, caps=caps)
+        if outcome.failure:
+            yield [case_name, SOLVERS[solver], outcome.failure, "", "", "", ""]
+            continue
+        seconds, error, settings = outcome.value
+        reached = error <= TARGET_ERROR
+        if solver == "oftwave" and reached:
+            ours = seconds
+        yield [
+            case_name,
+            SOLVERS[solver],
+            f"{seconds:.3g}" if reached else f"missed (after {seconds:.3g})",
+            f"{seconds / ours:.2f}" if reached and ours else "",
+            f"{error:.2e}",
+            f"{outcome.peak_bytes / GIB:.2f}",
+            describe(settings),
+        ]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES))
+    parser.add_argument("--solvers", nargs="+", choices=SOLVERS, default=list(SOLVERS))
+    add_cap_options(parser, Caps())
+    args = parser.parse_args()
+    caps = Caps(args.max_seconds, args.max_gib)
+    solvers = [solver for solver in SOLVERS if solver in args.solvers]
+
+    print(describe_machine(["oftwave", "macromax", "pyfftw", "jwave", "jax", "mkl"]))
+    print(
+        f"\nWall time to a relative L2 error of at most {TARGET_ERROR:g} on {THREADS} threads, the "
+        f"best of up to {REPEATS} runs. Set-up is included; imports, JIT compilation and FFTW "
+        "planning are not. Peak memory is that of the whole process, with its libraries and the "
+        f"case's arrays. Caps: {caps.seconds:g} s a run and {caps.gib:g} GiB.\n"
+    )
+    print_table(
+        ["case", "solver", "seconds", "ratio to oftwave", "error", "peak GiB", "settings"],
+        (row for case_name in args.cases for row in rows(case_name, solvers, caps)),
+    )
+
+
+if __name__ == "__main__":
+    main()

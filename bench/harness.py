@@ -1,0 +1,188 @@
+"""What the benchmarks share: the machine's description, tables, timing and capped jobs (Linux)."""
+
+import argparse
+import multiprocessing
+import os
+import platform
+import time
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from importlib import metadata
+from multiprocessing.connection import Connection
+from pathlib import Path
+from typing import Any, TypeVar
+
+THREADS = 2
+GIB = 2**30
+# A run is repeated, up to REPEATS times in all, until REPEAT_SECONDS have gone into it.
+REPEATS = 5
+REPEAT_SECONDS = 10.0
+# Time allowed beyond the cap for what is not timed: imports, compilation, FFT planning.
+PREPARATION_SECONDS = 60.0
+POLL_SECONDS = 0.1
+
+T = TypeVar("T")
+
+
+class CappedError(Exception):
+    """A job passed its time or memory cap, or is predicted to."""
+
+
+@dataclass(frozen=True)
+class Caps:
+    """Limits on one timed run, and on the resident memory of the job's process."""
+
+    seconds: float = 45.0
+    gib: float = 16.0
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What a job returned, or else why it returned nothing, and its peak resident bytes."""
+
+    value: Any
+    failure: str | None
+    peak_bytes: int
+
+
+# In a job's process: the line to the watching parent, and the caps that it enforces.
+_job: tuple[Connection, Caps] | None = None
+
+
+def add_cap_options(parser: argparse.ArgumentParser, default: Caps) -> None:
+    """Give a command --max-seconds and --max-gib."""
+    for flag, value, meaning in [
+        ("--max-seconds", default.seconds, "cap on one timed run"),
+        ("--max-gib", default.gib, "cap on resident memory"),
+    ]:
+        parser.add_argument(flag, type=float, default=value, help=f"{meaning} (default: {value:g})")
+
+
+def _proc_entry(path: str, key: str) -> str | None:
+    for line in Path(path).read_text().splitlines():
+        name, _, value = line.partition(":")
+        if name.strip() == key:
+            return value.strip()
+    return None
+
+
+def _proc_bytes(path: str, key: str) -> int:
+    return 1024 * int((_proc_entry(path, key) or "0").split()[0])
+
+
+def peak_bytes(pid: int | str = "self") -> int:
+    """Peak resident memory of a process. Unlike `ru_maxrss`, it is not inherited from a parent."""
+    return _proc_bytes(f"/proc/{pid}/status", "VmHWM")
+
+
+def describe_machine(packages: Iterable[str] = ()) -> str:
+    """One line on the processor, the memory, and the versions of those packages that are found."""
+    processor = _proc_entry("/proc/cpuinfo", "model name") or platform.machine()
+    memory = _proc_bytes("/proc/meminfo", "MemTotal") / GIB
+    versions = [f"Python {platform.python_version()}"]
+    for package in ("numpy", "scipy", *packages):
+        versions += [f"{package} {d.version}" for d in metadata.distributions(name=package)][:1]
+    cores = len(os.sched_getaffinity(0))
+    return f"{processor}, {cores} cores, {memory:.0f} GiB; {', '.join(versions)}."
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Print a Markdown table, each row as soon as it is known."""
+
+    def print_row(cells: Iterable[object]) -> None:
+        print("|", " | ".join(str(cell).replace("|", r"\|") for cell in cells), "|", flush=True)
+
+    print_row(header)
+    print_row("---" for _ in header)
+    for row in rows:
+        print_row(row)
+
+
+def best_time(run: Callable[[], T]) -> tuple[float, T]:
+    """The least wall time of a few calls, and the last call's result.
+
+    Inside a job of `run_capped`, each call is held to the time cap.
+    """
+    times: list[float] = []
+    while True:
+        if _job:
+            _job[0].send(("start", None))
+        start = time.perf_counter()
+        result = run()
+        times.append(time.perf_counter() - start)
+        if _job:
+            _job[0].send(("stop", None))
+        if len(times) == REPEATS or sum(times) >= REPEAT_SECONDS:
+            return min(times), result
+        del result
+
+
+def refuse_over_caps(*, seconds: float, gib: float) -> None:
+    """End the present job at once if these predicted needs are over its caps."""
+    if _job and (seconds > _job[1].seconds or gib > _job[1].gib):
+        raise CappedError(f"predicted to need at least {seconds:.0f} s and {gib:.1f} GiB")
+
+
+def _work(pipe: Connection, caps: Caps, job: Callable[..., Any], args: tuple[Any, ...]) -> None:
+    global _job
+    _job = pipe, caps
+    value = failure = None
+    try:
+        value = job(*args)
+    except CappedError as error:
+        failure = f"capped: {error}"
+    except ModuleNotFoundError as error:
+        failure = f"skipped: {error.name} is not installed"
+    except Exception as error:
+        failure = f"failed: {type(error).__name__}: {' '.join(str(error).split())}"
+    pipe.send(("done", Outcome(value, failure, peak_bytes())))
+
+
+def run_capped(job: Callable[..., Any], *args: Any, caps: Caps, threads: int = THREADS) -> Outcome:
+    """Call `job(*args)` in a fresh process on `threads` cores, and stop it at the caps.
+
+    `job` is a module-level function. The time cap holds for each call that it times with
+    `best_time`; the work before, between and after those has PREPARATION_SECONDS more.
+    """
+    context = multiprocessing.get_context("spawn")
+    receiver, sender = context.Pipe(duplex=False)
+    child = context.Process(target=_work, args=(sender, caps, job, args))
+    # Libraries size their thread pools on loading, from the cores that the process inherits.
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, sorted(cores)[:threads])
+    try:
+        child.start()
+    finally:
+        os.sched_setaffinity(0, cores)
+    sender.close()
+    try:
+        return _watch(child, receiver, caps)
+    finally:
+        child.kill()
+        child.join()
+
+
+def _watch(child: Any, pipe: Connection, caps: Caps) -> Outcome:
+    peak, since, timed = 0, time.monotonic(), False
+    while True:
+        if pipe.poll(POLL_SECONDS):
+            try:
+                event, outcome = pipe.recv()
+            except EOFError:
+                child.join()
+                return Outcome(None, f"failed: exit code {child.exitcode}", peak)
+            if event == "done":
+                over = outcome.peak_bytes > caps.gib * GIB
+                return Outcome(None, _over_memory(caps), outcome.peak_bytes) if over else outcome
+            since, timed = time.monotonic(), event == "start"
+        peak = max(peak, peak_bytes(child.pid))
+        if peak > caps.gib * GIB:
+            return Outcome(None, _over_memory(caps), peak)
+        allowed = caps.seconds if timed else caps.seconds + PREPARATION_SECONDS
+        if time.monotonic() - since > allowed:
+            stage = "" if timed else " of preparation"
+            return Outcome(None, f"capped: over {allowed:g} s{stage}", peak)
+
+
+def _over_memory(caps: Caps) -> str:
+    return f"capped: over {caps.gib:g} GiB"

@@ -1,0 +1,60 @@
+"""MacroMax: the convergent Born series, with its NumPy back end on pyFFTW.
+
+It runs scalar, in single precision, with measured FFTW plans (its own are estimated, and several
+times slower) and with BLAS on one thread, since idle BLAS threads spin against FFTW's.
+"""
+
+import itertools
+import os
+from collections.abc import Callable
+
+import macromax
+import numpy as np
+import pyfftw
+from cases import Case
+from harness import THREADS
+from macromax.bound import LinearBound
+from threadpoolctl import threadpool_limits
+
+from peers.padding import Padding
+
+# The fastest found in a search over padded shapes that suit the FFT and over the absorber's largest
+# extinction. Thinner absorbers reflect too much, or make MacroMax raise its damping and take more
+# iterations. It stops at the first iteration that is safely within the target error: that is sooner
+# than a user without the reference could, and saves it the norm in its own stopping rule.
+SETTINGS = {
+    "luneburg2d": {"shape": (448, 320), "extinction": 0.15, "iterations": 185},
+    "luneburg3d": {"shape": (192, 112, 112), "extinction": 0.2, "iterations": 104},
+    "turbulence3d": {"shape": (192, 128, 128), "extinction": 0.1, "iterations": 36},
+    "marmousi": {"shape": (840, 400), "extinction": 0.06, "iterations": 805},
+}
+
+
+def prepare(
+    case: Case, *, shape: tuple[int, ...], extinction: float, iterations: int
+) -> Callable[[], np.ndarray]:
+    """Measure the FFT plans, which MacroMax then finds in FFTW's wisdom."""
+    macromax.backend.config(type="numpy")
+    os.cpu_count = lambda: THREADS  # MacroMax has no other setting for FFTW's threads.
+    threadpool_limits(1, user_api="blas")
+    buffers = [pyfftw.empty_aligned(shape, np.complex64) for _ in range(2)]
+    for direction in ("FFTW_FORWARD", "FFTW_BACKWARD"):
+        flags = ("FFTW_MEASURE", "FFTW_DESTROY_INPUT")
+        pyfftw.FFTW(*buffers, range(len(shape)), direction, flags, THREADS)
+
+    def solve() -> np.ndarray:
+        padding = Padding(case, shape)
+        grid = macromax.Grid(shape, case.h)
+        series = macromax.Solution(
+            grid,
+            vectorial=False,
+            wavenumber=case.k,
+            epsilon=padding.medium(case.m),
+            source_distribution=padding.source(-(case.k**2) * case.g),
+            bound=LinearBound(grid, padding.cells * case.h, extinction),
+            dtype=np.complex64,
+        )
+        *_, last = itertools.islice(series, iterations)
+        return last.E[0][padding.interior]
+
+    return solve
