@@ -8,6 +8,7 @@ import math
 import time
 from collections.abc import Callable, Sequence
 from functools import cache
+from importlib import metadata
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ from peers.compact_stencil import CompactScheme
 
 # Each case's own grid is fine enough for this stencil. In 2D these are the thinnest PMLs found that
 # reach the target error; without the fit for a beam, the lens stays at 1.7e-2. The 3D cases are too
-# slow to search on: they take a thin PML, which can only flatter their time.
+# slow to search on: their PML is too thin for the target, which can only flatter their time.
 SETTINGS = {
     "luneburg2d": {"pml": 7, "stretch": 3.0, "beam": True},
     "luneburg3d": {"pml": 6, "stretch": 2.5, "beam": True},
@@ -33,12 +34,8 @@ LEAF_NODES = 8
 
 
 def name() -> str:
-    """Which factorisation is installed."""
-    try:
-        pardiso.library()
-    except ModuleNotFoundError:
-        return "SciPy splu"
-    return "MKL PARDISO"
+    """Which factorisation is installed. MKL is not loaded: its FFTW symbols would break pyFFTW."""
+    return "MKL PARDISO" if any(metadata.distributions(name="mkl")) else "SciPy splu"
 
 
 def dissection_order(shape: tuple[int, ...]) -> np.ndarray:
