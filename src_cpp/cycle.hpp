@@ -4,7 +4,6 @@
 // solves ((1 - step share) M m - step K) x = M m u along each axis.
 #pragma once
 
-#include <cmath>
 #include <optional>
 
 #include "helmholtz.hpp"
@@ -51,11 +50,13 @@ class Cycle {
 
   Index size() const { return stages_.size(); }
 
-  // One cycle on A v = g. Returns the residual's norm at the start.
-  double relax(Field<T>& v, const Field<T>& g, Field<T>& scratch) {
-    const double norm = run(stages_[0], v, g, scratch);
-    for (Index s = 1; s < size(); ++s) run(stages_[s], v, g, scratch);
-    return norm;
+  // One cycle on A v = g inside the window, which must be whole if there are several ranks. Sets
+  // the entries of `squares` for the window's strips to the residual's squared norm at the start.
+  void relax(Field<T>& v, const Field<T>& g, Field<T>& scratch, Window window,
+             std::vector<Scalar>& squares) {
+    for (Index s = 0; s < size(); ++s) {
+      run(stages_[s], v, g, scratch, window, s == 0 ? squares.data() : nullptr);
+    }
   }
 
   // One cycle on A z = r from z = 0, whose first stage needs no stencil.
@@ -63,13 +64,13 @@ class Cycle {
     const Prepared& first = stages_[0];
     const Line<T> middle = first.systems[1].line(), last = first.systems[2].line();
     domain.for_each_strip(
-        1,
+        domain.whole(), 1,
         [&](int thread, const Strip& strip) {
           sweeps_.along_last(thread, strip, last, domain.input(r, strip), z);
         },
         [&](int thread, Index i) { sweeps_.along_middle(thread, i, middle, z, {}); });
     sweeps_.along_first(first.systems[0].line(), z, {false, &z, -first.weight, true});
-    for (Index s = 1; s < size(); ++s) run(stages_[s], z, r, scratch);
+    for (Index s = 1; s < size(); ++s) run(stages_[s], z, r, scratch, domain.whole(), nullptr);
   }
 
   const std::shared_ptr<Helmholtz<T>> helmholtz;
@@ -83,18 +84,23 @@ class Cycle {
 
   // Two passes over memory: the residual with the sweeps in each plane, then the sweep across the
   // planes with the update.
-  double run(const Prepared& stage, Field<T>& v, const Field<T>& g, Field<T>& u) {
+  void run(const Prepared& stage, Field<T>& v, const Field<T>& g, Field<T>& u, Window window,
+           Scalar* squares) {
     const Line<T> middle = stage.systems[1].line(), last = stage.systems[2].line();
     helmholtz->exchange(v);
-    const auto norm = domain.reduce(
-        1, helmholtz->plane_block(),
-        [&](int thread, const Strip& strip, Scalar* sum) {
-          *sum = helmholtz->apply_to_strip(thread, strip, domain.rows(u, strip), v, &g);
+    domain.for_each_strip(
+        window, helmholtz->plane_block(),
+        [&](int thread, const Strip& strip) {
+          const double square =
+              helmholtz->apply_to_strip(thread, strip, domain.rows(u, strip), v, &g);
+          if (squares) squares[strip.index] = square;
           sweeps_.along_last(thread, strip, last, domain.input(u, strip), u);
         },
         [&](int thread, Index i) { sweeps_.along_middle(thread, i, middle, u, {}); });
-    sweeps_.along_first(stage.systems[0].line(), u, {false, &v, stage.weight});
-    return std::sqrt(norm[0].real());
+    const Outcome<T> update{false, &v, stage.weight};
+    const Index first = domain.first_plane(window.begin), end = domain.first_plane(window.end);
+    if (domain.link) return sweeps_.along_first(stage.systems[0].line(), u, update);
+    sweeps_.along_first(stage.systems[0].line(), u, update, first, end - first);
   }
 
   Sweeps<T> sweeps_;

@@ -15,16 +15,16 @@
 
 namespace oftwave {
 
-inline Index tune(const char* name, Index fallback) {
-  const char* value = std::getenv(name);
-  return value ? std::atol(value) : fallback;
-}
-
 // Rows that are worked on together: `count` of them from row j of the slab's plane i, counted
 // along j in 3D and along i otherwise. The cut does not depend on the number of threads and sums
 // are added in `index` order, so results do not either.
 struct Strip {
   Index i, j, count, index;
+};
+
+// A range of tiers, which are planes in 3D and strips otherwise.
+struct Window {
+  Index begin, end;
 };
 
 template <class T>
@@ -42,12 +42,12 @@ class Domain {
         medium(std::make_shared<Field<T>>(slab, kernels.lanes, lossy)) {
     const Index rows = slab.ndim == 3 ? slab.shape[1] : slab.count;
     const Index vectors = divide_up(rows, kernels.lanes);
-    Index strips = divide_up(vectors, slab.ndim == 1 ? 512 : tune("OW_STRIP", kStripVectors));
-    if (slab.ndim == 2 && strips > 1) strips = round_up(strips, 2);
-    for (Index s = 0; s <= strips; ++s) {
-      cuts_.push_back(std::min(rows, vectors * s / strips * kernels.lanes));
+    Index count = divide_up(vectors, kStripVectors[slab.ndim - 1]);
+    if (slab.ndim == 2 && count > 1) count = round_up(count, 2);
+    for (Index s = 0; s <= count; ++s) {
+      cuts_.push_back(std::min(rows, vectors * s / count * kernels.lanes));
     }
-    strip_rows = divide_up(vectors, strips) * kernels.lanes;
+    strip_rows = divide_up(vectors, count) * kernels.lanes;
     run_team(this->threads, slab.halo_before() + slab.count + slab.halo_after(),
              [&](int, Index begin, Index end) {
                for (Index i = begin; i < end; ++i) {
@@ -72,8 +72,10 @@ class Domain {
     });
   }
 
-  Index strips_per_plane() const { return static_cast<Index>(cuts_.size()) - 1; }
-  Index strip_count() const { return strips_per_plane() * (slab.ndim == 3 ? slab.count : 1); }
+  Window whole() const { return {0, slab.ndim == 3 ? slab.count : strips()}; }
+  Index strips_per_tier() const { return slab.ndim == 3 ? strips() : 1; }
+  Index strip_count() const { return whole().end * strips_per_tier(); }
+  Index first_plane(Index tier) const { return slab.ndim == 3 ? tier : cuts_[tier]; }
 
   Rows<T> rows(const Field<T>& field, const Strip& strip) const {
     return {field.row(strip.i, strip.j), slab.ndim == 3 ? field.row_stride : field.plane_stride,
@@ -83,25 +85,23 @@ class Domain {
     return as_input(rows(field, strip));
   }
 
-  // Calls on_strip(thread, strip) for every strip, and in 3D on_plane(thread, i) once a plane's
-  // strips are done. A thread takes `block` planes at a time, strip by strip, so that a stencil
-  // finds the neighbouring planes' rows in cache.
+  // Calls on_strip(thread, strip) for every strip in the window, and in 3D on_plane(thread, i)
+  // once a plane's strips are done. A thread takes `block` planes at a time, strip by strip, so
+  // that a stencil finds the neighbouring planes' rows in cache.
   template <class OnStrip, class OnPlane>
-  void for_each_strip(Index block, OnStrip on_strip, OnPlane on_plane) const {
-    const Index strips = strips_per_plane();
-    if (slab.ndim < 3) {
-      return run_team(threads, strips, [&](int thread, Index begin, Index end) {
-        for (Index s = begin; s < end; ++s) {
-          on_strip(thread, Strip{cuts_[s], 0, cuts_[s + 1] - cuts_[s], s});
+  void for_each_strip(Window window, Index block, OnStrip on_strip, OnPlane on_plane) const {
+    run_team(threads, window.end - window.begin, [&](int thread, Index begin, Index end) {
+      for (Index first = window.begin + begin; first < window.begin + end; first += block) {
+        const Index last = std::min(first + block, window.begin + end);
+        if (slab.ndim < 3) {
+          for (Index s = first; s < last; ++s) {
+            on_strip(thread, Strip{cuts_[s], 0, cuts_[s + 1] - cuts_[s], s});
+          }
+          continue;
         }
-      });
-    }
-    run_team(threads, slab.count, [&](int thread, Index begin, Index end) {
-      for (Index first = begin; first < end; first += block) {
-        const Index last = std::min(first + block, end);
-        for (Index s = 0; s < strips; ++s) {
+        for (Index s = 0; s < strips(); ++s) {
           for (Index i = first; i < last; ++i) {
-            on_strip(thread, Strip{i, cuts_[s], cuts_[s + 1] - cuts_[s], i * strips + s});
+            on_strip(thread, Strip{i, cuts_[s], cuts_[s + 1] - cuts_[s], i * strips() + s});
           }
         }
         for (Index i = first; i < last; ++i) on_plane(thread, i);
@@ -109,27 +109,25 @@ class Domain {
     });
   }
 
-  // for_each_strip, where on_strip(thread, strip, sums) also sets `count` values. Returns their
-  // totals over all strips and ranks.
-  template <class OnStrip, class OnPlane>
-  std::vector<Scalar> reduce(Index count, Index block, OnStrip on_strip, OnPlane on_plane) const {
-    std::vector<Scalar> partial(count * strip_count()), totals(count);
-    for_each_strip(
-        block,
-        [&](int thread, const Strip& strip) {
-          on_strip(thread, strip, partial.data() + count * strip.index);
-        },
-        on_plane);
+  // The totals, over all strips and ranks, of `count` values a strip.
+  std::vector<Scalar> total(const std::vector<Scalar>& partial, Index count) const {
+    std::vector<Scalar> totals(count);
     for (std::size_t p = 0; p < partial.size(); ++p) totals[p % count] += partial[p];
     if (link && count) link->sum(reinterpret_cast<double*>(totals.data()), 2 * count);
     return totals;
   }
 
+  // The totals of the `count` values that on_strip(thread, strip, sums) sets.
   template <class OnStrip>
-  std::vector<Scalar> reduce(Index count, OnStrip on_strip) const {
-    return reduce(
-        count, 1, [&](int, const Strip& strip, Scalar* sums) { on_strip(strip, sums); },
+  std::vector<Scalar> reduce(Index count, OnStrip on_strip, Index block = 1) const {
+    std::vector<Scalar> partial(count * strip_count());
+    for_each_strip(
+        whole(), block,
+        [&](int thread, const Strip& strip) {
+          on_strip(thread, strip, partial.data() + count * strip.index);
+        },
         [](int, Index) {});
+    return total(partial, count);
   }
 
   struct Weighted {
@@ -147,7 +145,7 @@ class Domain {
   }
 
   void combine(Field<T>& out, std::initializer_list<Weighted> sum) const {
-    reduce(0, [&](const Strip& strip, Scalar*) { combine(strip, out, sum); });
+    reduce(0, [&](int, const Strip& strip, Scalar*) { combine(strip, out, sum); });
   }
 
   Scalar dot(const Strip& strip, const Field<T>& a, const Field<T>& b) const {
@@ -156,7 +154,7 @@ class Domain {
   }
 
   Scalar dot(const Field<T>& a, const Field<T>& b) const {
-    return reduce(1, [&](const Strip& strip, Scalar* sum) { *sum = dot(strip, a, b); })[0];
+    return reduce(1, [&](int, const Strip& strip, Scalar* sum) { *sum = dot(strip, a, b); })[0];
   }
 
   // The largest modulus in this slab.
@@ -199,7 +197,8 @@ class Domain {
 
  private:
   static constexpr Index kPointsPerThread = 2048;  // fewer do not repay a barrier
-  static constexpr Index kStripVectors = 4;        // independent lines that hide a division
+  // By dimension: independent lines enough to hide a division, and in 1D to repay a call.
+  static constexpr Index kStripVectors[] = {512, 2, 4};
 
   static const Slab& checked(const Slab& slab, int threads, const Link* link) {
     const bool whole = slab.first == 0 && slab.count == slab.shape[0];
@@ -210,6 +209,8 @@ class Domain {
     }
     return slab;
   }
+
+  Index strips() const { return static_cast<Index>(cuts_.size()) - 1; }
 
   std::vector<Index> cuts_;
 };

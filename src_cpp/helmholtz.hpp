@@ -52,19 +52,19 @@ class Helmholtz {
                             const std::vector<const Field<T>*>& partners = {}) const {
     exchange(in);
     return domain->reduce(
-        1 + partners.size(), plane_block(),
+        1 + partners.size(),
         [&](int thread, const Strip& strip, Scalar* sums) {
           *sums = apply_to_strip(thread, strip, domain->rows(out, strip), in, subtract);
           for (const Field<T>* partner : partners) *++sums = domain->dot(strip, *partner, out);
         },
-        [](int, Index) {});
+        plane_block());
   }
 
   // Planes a thread should take at a time: one while all that a stencil spans stay in cache.
   Index plane_block() const {
     constexpr Index cache_bytes = 2 << 20, block = 4;
     const Index plane_bytes = 2 * domain->width * domain->slab.shape[1] * sizeof(T);
-    return tune("OW_BLOCK", (2 * stencils_[0].radius + 1) * plane_bytes <= cache_bytes ? 1 : block);
+    return (2 * stencils_[0].radius + 1) * plane_bytes <= cache_bytes ? 1 : block;
   }
 
   const std::shared_ptr<Domain<T>> domain;

@@ -47,18 +47,52 @@ class Iteration {
 
 // The cycle with its own weights: the least memory traffic, but no guarantee of convergence.
 // The norm returned is that before the iteration.
+//
+// The residual is a wave packet, so planes that it has left or not yet reached are skipped: at each
+// end of the first axis, as many as hold a norm of at most `negligible`, less `margin` planes. A
+// skipped plane's residual counts as last seen.
 template <class T>
 class March : public Iteration<T> {
  public:
   using Iteration<T>::Iteration;
 
   double advance() override {
+    const Domain<T>& d = this->domain_;
+    const Window window = this->steps > 0 && !d.link ? active() : d.whole();
+    this->cycle_->relax(*this->v_, *this->g_, *scratch_, window, squares_);
     this->steps += this->cycle_->size();
-    return this->cycle_->relax(*this->v_, *this->g_, *scratch_);
+    return std::sqrt(d.total(squares_, 1)[0].real());
   }
 
+  double negligible = 0;
+  Index margin = 0;
+
  private:
+  Window active() const {
+    const Domain<T>& d = this->domain_;
+    const auto quiet_tiers = [&](auto square, auto end) {
+      Index strips = 0;
+      for (double sum = 0; square != end && (sum += square->real()) < negligible * negligible;) {
+        ++square, ++strips;
+      }
+      return strips / d.strips_per_tier();
+    };
+    const Index tiers = d.whole().end;
+    const Window loud{quiet_tiers(squares_.begin(), squares_.end()),
+                      tiers - quiet_tiers(squares_.rbegin(), squares_.rend())};
+    if (loud.begin >= loud.end) return d.whole();
+    Window window = loud;
+    while (window.begin > 0 && d.first_plane(loud.begin) - d.first_plane(window.begin) < margin) {
+      --window.begin;
+    }
+    while (window.end < tiers && d.first_plane(window.end) - d.first_plane(loud.end) < margin) {
+      ++window.end;
+    }
+    return window;
+  }
+
   const typename Iteration<T>::FieldPtr scratch_ = this->domain_.make_field();
+  std::vector<Scalar> squares_ = std::vector<Scalar>(this->domain_.strip_count());
 };
 
 // Least residual over the new direction and the last `history` ones.
@@ -97,7 +131,7 @@ class Orthomin : public Iteration<T> {
     const Scalar weight = std::conj(products[1]) / square;
     if (!(square > 0) || !this->finite(weight)) return this->kBreakdown;
 
-    const auto squares = d.reduce(2, [&](const Strip& strip, Scalar* sums) {
+    const auto squares = d.reduce(2, [&](int, const Strip& strip, Scalar* sums) {
       for (std::size_t j = 0; j < kept_.size(); ++j) {
         d.combine(strip, z, {{1, z}, {-overlaps[j], *kept_[j].z}});
         d.combine(strip, q, {{1, q}, {-overlaps[j], *kept_[j].q}});
@@ -143,7 +177,7 @@ class Bicgstab : public Iteration<T> {
     Field<T>&r = *this->g_, &x = *x_, &p = *p_, &z = *z_, &q = *q_, &t = *t_;
     const Scalar alpha = rho_ / this->search(z, q, p, {shadow_.get()})[1];
     if (!this->finite(alpha)) return this->kBreakdown;
-    const double square = d.reduce(1, [&](const Strip& strip, Scalar* sum) {
+    const double square = d.reduce(1, [&](int, const Strip& strip, Scalar* sum) {
                              d.combine(strip, x, {{1, x}, {-alpha, z}});
                              d.combine(strip, r, {{1, r}, {-alpha, q}});
                              *sum = d.dot(strip, r, r);
@@ -153,12 +187,12 @@ class Bicgstab : public Iteration<T> {
     const std::vector<Scalar> products = this->search(z, t, r, {&r, shadow_.get()});
     Scalar omega = std::conj(products[1]) / products[0];
     // A small omega ruins the next rho's accuracy (Sleijpen and van der Vorst, 1995).
-    const double least_cosine = tune("OW_COS", 70) / 100.0;
+    const double least_cosine = std::getenv("OW_COS") ? std::atof(std::getenv("OW_COS")) : 0.7;
     const double cosine = std::abs(products[1]) / std::sqrt(products[0].real() * square);
     if (cosine < least_cosine) omega *= least_cosine / cosine;
     const Scalar beta = -products[2] * alpha / rho_;
     if (!this->finite(omega) || !this->finite(beta)) return this->kBreakdown;
-    const auto sums = d.reduce(2, [&](const Strip& strip, Scalar* partial) {
+    const auto sums = d.reduce(2, [&](int, const Strip& strip, Scalar* partial) {
       d.combine(strip, x, {{1, x}, {-omega, z}});
       d.combine(strip, r, {{1, r}, {-omega, t}});
       d.combine(strip, p, {{1, r}, {beta, p}, {-beta * omega, q}});

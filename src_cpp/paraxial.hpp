@@ -43,7 +43,7 @@ class Paraxial {
     for (int a = 1; a < 3; ++a) systems_[a].set_shared(matrices_[a], 1, factor, 1);
     const Line<T> middle = systems_[1].line(), last = systems_[2].line();
     d.for_each_strip(
-        1,
+        d.whole(), 1,
         [&](int thread, const Strip& strip) {
           sweeps_.along_last(thread, strip, last, d.input(u, strip), u);
           if (d.slab.ndim == 2) d.combine(strip, sum, {{1, sum}, {weight, u}});

@@ -53,12 +53,25 @@ class Sweeps {
 
   // Along the first axis of the whole grid, across ranks if there are several.
   void along_first(const Line<T>& line, Field<T>& u, const Outcome<T>& outcome) {
-    const Slab& slab = domain_.slab;
-    if (slab.count < slab.shape[0]) return pipeline(line, u, outcome);
+    if (domain_.slab.count < line.size) return pipeline(line, u, outcome);
+    along_first(line, u, outcome, 0, line.size);
+  }
+
+  // On planes first .. first + count - 1 of a single slab, as if u were zero on all the others.
+  void along_first(const Line<T>& line, Field<T>& u, const Outcome<T>& outcome, Index first,
+                   Index count) {
+    for (const Index i : {first - 1, first + count}) {
+      if (i >= 0 && i < line.size) std::fill_n(u.row(i), u.plane_stride, T(0));
+    }
     run_team(domain_.threads, first_blocks(), [&](int thread, Index begin, Index end) {
       for (Index b = begin; b < end; ++b) {
-        const Block block = first_block(b);
-        const Segment<T> segment = block.segment(line, 0, line.size, scratch_[thread].data());
+        Block block = first_block(b);
+        block.i = first;
+        const Index stride = block.work_stride(line);
+        T* work = scratch_[thread].data() + stride;
+        std::fill_n(work - stride, stride, T(0));
+        std::fill_n(work + count * stride, stride, T(0));
+        const Segment<T> segment = block.segment(line, first, count, work);
         eliminate(block, line, segment, u);
         substitute(block, line, segment, u, outcome);
       }
@@ -71,7 +84,7 @@ class Sweeps {
     Columns() = default;
     Columns(const Domain<T>& domain, Index rows, Index multiple)
         : lanes(domain.kernels.lanes), vectors(domain.width / lanes) {
-      const Index cache_bytes = tune("OW_CACHE", 512) << 10;
+      constexpr Index cache_bytes = 256 << 10;
       constexpr Index fewest_vectors = 8;  // narrower pieces waste cache lines and prefetches
       const Index most = std::max<Index>(cache_bytes / (4 * rows * lanes * sizeof(T)), fewest_vectors);
       pieces = std::min(vectors, round_up(divide_up(vectors, most), multiple));

@@ -186,7 +186,10 @@ void bind_methods(py::module_& module) {
   py::class_<Iteration<T>>(module, "Iteration")
       .def("advance", &Iteration<T>::advance, Unlocked())
       .def_readonly("steps", &Iteration<T>::steps);
-  py::class_<March<T>, Iteration<T>>(module, "March").def(py::init<CyclePtr, FieldPtr, FieldPtr>());
+  py::class_<March<T>, Iteration<T>>(module, "March")
+      .def(py::init<CyclePtr, FieldPtr, FieldPtr>())
+      .def_readwrite("negligible", &March<T>::negligible)
+      .def_readwrite("margin", &March<T>::margin);
   py::class_<Orthomin<T>, Iteration<T>>(module, "Orthomin")
       .def(py::init<CyclePtr, FieldPtr, FieldPtr, std::size_t>());
   py::class_<Bicgstab<T>, Iteration<T>>(module, "Bicgstab")

@@ -136,6 +136,17 @@ OFTWAVE_INLINE auto load_medium(const T* at, Index imag) {
   }
 }
 
+// at + offset in integer arithmetic, since an address to prefetch may lie outside the array.
+template <class T>
+OFTWAVE_INLINE const T* displaced(const T* at, Index offset) {
+  return reinterpret_cast<const T*>(reinterpret_cast<Index>(at) + offset * Index{sizeof(T)});
+}
+
+template <class T>
+OFTWAVE_INLINE void prefetch(const T* at, Index offset) {
+  __builtin_prefetch(displaced(at, offset));
+}
+
 constexpr Index smaller(Index a, Index b) { return a < b ? a : b; }
 constexpr Index padded(Index count, Index unit) { return (count + unit - 1) / unit * unit; }
 

@@ -24,6 +24,7 @@ struct RowJob {
   const T *centre, *medium, *subtract;  // `centre` is a copy with zeros on both sides
   Index imag, centre_imag, medium_imag, subtract_imag, out_imag;
   T* out;
+  const T *fresh[3], *fresh_medium;  // the rows that the next one is first to touch
 };
 
 // sum[b] = the weighted sum of neighbour pairs for `Block` adjacent vectors.
@@ -48,6 +49,11 @@ OFTWAVE_INLINE void stencil_block(const RowJob<T>& row, Index first, Vector<T>& 
   const AxisStencil<T>& inner = *row.inner;
   const T* centre = row.centre + first;
   Complex<T> result[Block], sum[Block];
+  constexpr Index line = 64 / sizeof(T);
+  for (Index k = padded(2 * first, line); k < 2 * (first + Block * kLanes<T>); k += line) {
+    for (const T* fresh : row.fresh) prefetch(fresh, k);
+    prefetch(row.fresh_medium, k / 2);
+  }
   sum_pairs<T, Block>(sum, inner.weights, inner.radius, row.centre_imag,
                       [&](int j, int side) { return side ? centre + j + 1 : centre - j - 1; });
 #pragma GCC unroll 4
@@ -147,6 +153,10 @@ double stencil(const StencilJob<T>& job) {
     row.subtract = job.subtract.data ? job.subtract.data + r * job.subtract.stride : nullptr;
     row.out = job.out.data + r * job.out.stride;
 
+    row.fresh[0] = displaced(in, job.axes[0].radius * job.plane_stride + job.in.stride);
+    row.fresh[1] = displaced(row.subtract ? row.subtract : in, job.in.stride);
+    row.fresh[2] = displaced<T>(row.out, job.out.stride);
+    row.fresh_medium = displaced(row.medium, job.medium.stride);
     Vector<T> row_norm{};
     Index k = 0;
     for (; k + kBlock * lanes <= width; k += kBlock * lanes) {

@@ -10,14 +10,7 @@ namespace oftwave {
 namespace {
 
 // Rows between a prefetch and its use: rows lie too far apart for the hardware to follow.
-constexpr Index kPrefetchRows = 4;
-
-template <class T>
-OFTWAVE_INLINE void prefetch(const T* at, Index offset) {
-  // Integer arithmetic, since the address may lie outside the array.
-  __builtin_prefetch(reinterpret_cast<const void*>(reinterpret_cast<Index>(at) +
-                                                   offset * static_cast<Index>(sizeof(T))));
-}
+constexpr Index kPrefetchRows = 2;
 
 // Offsets to a row's neighbours. At a line's ends their coefficients are zero, so any row serves.
 struct Neighbours {
