@@ -35,7 +35,7 @@ def _walls(setting: Setting) -> list[Wall | None]:
 
 def _is_open(walls: list[Wall | None], directions: Reals) -> NDArray[np.bool_]:
     inward = [wall.inward if wall else 0 for wall in walls]
-    return (directions * inward >= -_GRAZING).all(axis=-1)
+    return np.min(directions * inward, axis=-1) >= -_GRAZING
 
 
 def _unit_directions(directions: ArrayLike, ndim: int) -> Reals:
@@ -103,7 +103,8 @@ def far_field(
             chosen = wanted[begin : begin + step]
             pattern[chosen] += _transform(density, nodes, -k * flat[chosen])
     green = (0.5j / k, cmath.sqrt(1j / (8 * math.pi * k)), 1 / (4 * math.pi))[grid.ndim - 1]
-    return (-(setting.wavenumber**2) * green * pattern).reshape(units.shape[:-1])
+    pattern *= -(setting.wavenumber**2) * green
+    return np.reshape(pattern, units.shape[:-1])
 
 
 def direction_quadrature(setting: Setting, background: complex) -> tuple[Reals, Reals]:

@@ -56,14 +56,17 @@ def _basis(width: int, band: float) -> tuple[Reals, Reals, Reals, Reals]:
 def _fit(positions: Reals, width: int, band: float, tolerance: float) -> tuple[Reals, Reals]:
     """Weights on nodes 0 to width - 1 for each position, and their rms errors over the band."""
     waves, left, values, right = _basis(width, band)
-    linear = np.maximum(1 - abs(positions.clip(0, width - 1)[:, None] - np.arange(width)), 0)
+    nearest = positions.clip(0, width - 1)
+    linear = np.maximum(1 - abs(nearest[:, None] - np.arange(width)), 0)
+    # Reaching out to an eliminated end node takes larger weights: 4, -6, 4, -1 for a cubic.
+    most_gain = _MOST_GAIN * (1 + 2 * abs(positions - nearest))
     wanted = _waves(positions, width, band)
     missing = (wanted - linear @ waves) @ right.T
     weights, wild, damping = linear.copy(), np.arange(len(positions)), _DAMPING * tolerance
     while len(wild):
         correction = (missing[wild] * (values / (values**2 + damping**2))) @ left.T
         weights[wild] = linear[wild] + correction
-        wild = wild[np.linalg.norm(weights[wild], axis=1) > _MOST_GAIN]
+        wild = wild[np.linalg.norm(weights[wild], axis=1) > most_gain[wild]]
         damping *= 1.5
     return weights, np.linalg.norm(weights @ waves - wanted, axis=1)
 
