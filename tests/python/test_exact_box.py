@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from oftwave._errors import AccuracyWarning
 from oftwave._grid import Grid
 from oftwave.exact import RobinBox, RobinModes
 from scipy import linalg
@@ -148,7 +149,7 @@ def test_a_source_finer_than_the_first_modes_is_found():
 
 def test_a_series_that_misses_its_tolerance_warns(monkeypatch):
     monkeypatch.setattr("oftwave.exact._box._MOST_MODES", 300)
-    with pytest.warns(RuntimeWarning, match="not rtol"):
+    with pytest.warns(AccuracyWarning, match="not rtol"):
         RobinBox(Grid(5), [lambda x: 1], wavenumber=3).paraxial(0.1)
 
 

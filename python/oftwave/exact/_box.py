@@ -10,6 +10,7 @@ from numpy.polynomial import chebyshev
 from numpy.typing import NDArray
 
 from oftwave import _checks
+from oftwave._errors import AccuracyWarning
 from oftwave._grid import Grid
 from oftwave.exact._modes import Profile, RobinModes, sample
 
@@ -37,8 +38,8 @@ class RobinBox:
     m : complex, optional
         The uniform medium, with ``Re m > 0`` and ``Im m >= 0``.
     rtol : float, optional
-        Each series is lengthened until its estimated tail is this small beside its sum. A
-        RuntimeWarning says where that cannot be reached.
+        Each series is lengthened until its estimated tail is this small beside its sum. An
+        AccuracyWarning says where that cannot be reached.
     """
 
     def __init__(
@@ -147,7 +148,7 @@ class RobinBox:
                     f"the series along axis {axis} is within about {_SAFETY * tail / size:.1e} "
                     f"after {count} modes, not rtol={self._rtol:g}: the source is rough, or far "
                     "from meeting the boundary condition",
-                    RuntimeWarning,
+                    AccuracyWarning,
                     stacklevel=3,
                 )
                 return modes, coefficients

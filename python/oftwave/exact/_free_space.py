@@ -103,7 +103,8 @@ def gaussian_source_field(
     field = np.empty(r.shape, complex)
     field[near] = profile(r[near])
     field[~near] = strength * _green(ndim, k, r[~near])
-    return -((wavenumber * width) ** 2) * field
+    field *= -((wavenumber * width) ** 2)
+    return field
 
 
 def _convolved_gaussian(ndim: int, k: complex) -> tuple[Chebyshev, complex]:

@@ -1,6 +1,6 @@
 """Plane waves on radially symmetric bodies in 1D, 2D and 3D, by partial waves.
 
-In d dimensions exp(i z mu) = sum_n a_n j_n(z) P_n(mu), where j_n(z) = z^(1 - d/2) J_(n + d/2 - 1)(z)
+In d dimensions exp(i z mu) = sum_n a_n j_n(z) P_n(mu), where j_n = z^(1 - d/2) J_(n + d/2 - 1)(z)
 and P_n is the Gegenbauer polynomial with P_n(1) = 1: Legendre's in 3D, Chebyshev's in 2D, and just
 1 and mu in 1D. Each term is matched, in value and slope at the surface, to the body's regular
 solution inside and to an outgoing wave outside.
@@ -41,7 +41,7 @@ class _RadialScatterer(ABC):
         self._ndim = d = len(heading)
         self._center = (0.0,) * d if center is None else _checks.vector("center", center)
         if len(self._center) != d:
-            raise ValueError(f"center must have {d} coordinates like direction, found {center}")
+            raise ValueError(f"center must have {d} coordinates like direction, found {center!r}")
         self._wavenumber = _checks.positive("wavenumber", wavenumber)
         self._radius = _checks.positive("radius", radius)
         self._k = k = self._wavenumber * self._radius
