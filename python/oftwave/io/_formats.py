@@ -1,0 +1,208 @@
+"""Which format a file has, which options that takes, and which of its variables is meant."""
+
+import difflib
+import inspect
+import math
+import os
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from oftwave._checks import count
+from oftwave.io import _hdf5, _images, _matlab, _netcdf, _nifti, _numpy, _raw, _segy, _text
+from oftwave.io._decode import looks_like_numeric_text
+from oftwave.io._geometry import with_sibling_geometry
+from oftwave.io._variable import NUMERIC_KINDS, FileError, Variable, listed, reading
+
+FilePath = str | os.PathLike[str]
+
+_READERS: dict[str, Callable[..., list[Variable]]] = {
+    "npy": _numpy.npy_variables,
+    "npz": _numpy.npz_variables,
+    "hdf5": _hdf5.variables,
+    "matlab": _matlab.variables,
+    "netcdf": _netcdf.variables,
+    "segy": _segy.variables,
+    "nifti": _nifti.variables,
+    "png": _images.png_variables,
+    "tiff": _images.tiff_variables,
+    "text": _text.variables,
+    "raw": _raw.variables,
+}
+_HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_SIGNATURES = {
+    "npy": (b"\x93NUMPY",),
+    "npz": (b"PK\x03\x04", b"PK\x05\x06"),
+    "matlab": (b"MATLAB 5.0",),
+    "netcdf": (b"CDF\x01", b"CDF\x02", b"CDF\x05"),
+    "png": (b"\x89PNG",),
+    "tiff": (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"),
+}
+_ENDINGS = {
+    "npy": (".npy",),
+    "npz": (".npz",),
+    "hdf5": (".h5", ".hdf5", ".nc"),
+    "matlab": (".mat",),
+    "segy": (".sgy", ".segy"),
+    "nifti": (".nii", ".nii.gz"),
+    "png": (".png",),
+    "tiff": (".tif", ".tiff"),
+    "text": (".csv", ".tsv", ".txt"),
+}
+_UNREADABLE = {
+    b"\x1f\x8b\x08": "is compressed with gzip: unpack it first",
+    b"\xff\xd8\xff": "is a JPEG image: save it as PNG or TIFF",
+    b"\xd0\xcf\x11\xe0": "is a spreadsheet: save it as CSV",
+    b"version https://git-lfs": "is a Git LFS pointer, not the data: run git lfs pull",
+}
+_CHOICES = {
+    "format": tuple(_READERS),
+    "byte_order": ("little", "big"),
+    "order": ("C", "F"),
+    "decimal": (".", ","),
+    "delimiter": (",", ";", "|", ":", " ", "\t", "\\t", "space", "tab"),
+    "follow_links": (True, False),
+}
+_COUNTS = ("offset", "skip_rows", "skip_columns")
+_GENERAL = ("variable", "shape", "dtype", "format")
+_SMALL_VECTOR = 8  # values; a longer vector may be a model
+
+
+def suggestion(word: str, known: Any) -> str:
+    close = difflib.get_close_matches(str(word).lower(), list(known), 1)
+    return f" (did you mean {close[0]}?)" if close else ""
+
+
+def _checked(options: dict[str, Any]) -> dict[str, Any]:
+    known = [*_GENERAL, *_CHOICES, *_COUNTS]
+    for name in options.keys() - known:
+        raise TypeError(f"unknown option {name!r}{suggestion(name, known)}")
+    options = {name: value for name, value in options.items() if value is not None}
+    for name, value in options.items():
+        if name in _CHOICES and value not in _CHOICES[name]:
+            raise ValueError(f"{name} must be one of {_CHOICES[name]}, found {value!r}")
+        if name in _COUNTS and not (isinstance(value, int | np.integer) and value >= 0):
+            raise ValueError(f"{name} must be a whole number, at least 0; found {value!r}")
+    if not isinstance(options.get("variable", ""), str):
+        raise TypeError(f"variable must be a name, found {options['variable']!r}")
+    if "shape" in options:
+        lengths = options["shape"] if np.ndim(options["shape"]) else [options["shape"]]
+        options["shape"] = tuple(count("shape", length) for length in lengths)
+    if "dtype" in options:
+        try:
+            dtype = np.dtype(options["dtype"])
+        except (TypeError, ValueError, SyntaxError):
+            dtype = np.dtype(object)
+        if dtype.kind not in NUMERIC_KINDS:
+            raise ValueError(
+                f"dtype must be a type of number, like float32 or int16; found {options['dtype']!r}"
+            )
+        options["dtype"] = dtype
+    return {name: value for name, value in options.items() if value is not False}
+
+
+def _detect(path: Path, named: str | None) -> str:
+    with path.open("rb") as stream:
+        head = stream.read(4096)
+    if not head:
+        raise FileError(f"{path} is empty")
+    hdf5 = any(head.startswith(_HDF5_SIGNATURE, start) for start in (0, 512, 1024, 2048))
+    if named is not None and not (hdf5 and named in ("matlab", "netcdf")):
+        return named
+    if hdf5:
+        return "hdf5"
+    for name, signatures in _SIGNATURES.items():
+        if head.startswith(signatures):
+            return name
+    for signature, fault in _UNREADABLE.items():
+        if head.startswith(signature) and not path.name.lower().endswith(".nii.gz"):
+            raise FileError(f"{path} {fault} (or set format to raw if it is raw binary)")
+    for name, endings in _ENDINGS.items():
+        if path.name.lower().endswith(endings):
+            return name
+    return "text" if looks_like_numeric_text(head) else "raw"
+
+
+def list_variables(path: FilePath, options: dict[str, Any]) -> tuple[str, list[Variable]]:
+    """The file's format and its numeric arrays."""
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(f"path must be a file's name, found {type(path).__name__}")
+    path, options = Path(path).expanduser(), _checked(options)
+    name = _detect(path, options.get("format"))
+    accepted = inspect.signature(_READERS[name]).parameters
+    for option in options.keys() - accepted.keys() - set(_GENERAL):
+        raise ValueError(f"{option} does not apply to {path}, whose format is {name}")
+    with reading(path):
+        found = _READERS[name](path, **{k: v for k, v in options.items() if k in accepted})
+        if not found:
+            raise FileError(f"{path} holds no arrays of numbers")
+        if name in ("png", "tiff"):
+            found = [replace(v, grey_levels=v.dtype.kind in "bu") for v in found]
+        return name, with_sibling_geometry(found)
+
+
+def _choose(found: list[Variable], name: str | None) -> Variable:
+    path = found[0].path
+
+    def listing(variables: list[Variable]) -> str:
+        return ", ".join(
+            f"{v.name} {'(external link)' if v.external else v.shape}" for v in variables
+        )
+
+    if name is not None:
+        if not found[0].name and len(found) == 1:
+            raise FileError(f"{path} holds one array without a name; leave variable out")
+        for spelling in (name, name.lstrip("/"), name.replace(".", "/")):
+            for variable in found:
+                if variable.name == spelling:
+                    return variable
+        hint = suggestion(name, [variable.name for variable in found])
+        raise FileError(f"{path} has no numeric variable {name!r}{hint}; it has {listing(found)}")
+
+    candidates = [variable for variable in found if not variable.auxiliary] or found
+    arrays = [v for v in candidates if v.size > _SMALL_VECTOR or v.external] or candidates
+    lengths = {length for v in arrays if len(v.squeezed().shape) > 1 for length in v.shape}
+    arrays = [v for v in arrays if len(v.squeezed().shape) != 1 or v.size not in lengths]
+    if len(arrays) > 1:
+        raise FileError(f"{path} holds several arrays; set variable to one of: {listing(arrays)}")
+    return arrays[0]
+
+
+def open_variable(path: FilePath, options: dict[str, Any]) -> Variable:
+    """The one variable that the options select, with their shape and type."""
+    return select(list_variables(path, options)[1], options)
+
+
+def select(found: list[Variable], options: dict[str, Any]) -> Variable:
+    options = _checked(options)
+    variable = _choose(found, options.get("variable"))
+    if variable.external:
+        variable.read()  # raises, saying why
+    shape = options.get("shape", variable.shape)
+    dtype = options.get("dtype", variable.dtype).newbyteorder("=")
+    if shape != variable.shape:
+        # Only a list of values, or of traces, can be folded without scrambling it.
+        flat = len(variable.squeezed().shape) == 1
+        traces = variable.axes[-1:] and variable.axes[-1].name == "sample"
+        if math.prod(shape) != variable.size or not (
+            flat or (traces and shape[-1] == variable.shape[-1])
+        ):
+            raise FileError(
+                f"{variable.label} has shape {listed(variable.shape)}, not {listed(shape)}; leave "
+                "shape out" + (" and set transpose" if shape == variable.shape[::-1] else "")
+            )
+        values = variable.read().reshape(shape)
+        variable = replace(
+            variable, shape=shape, reader=values.__getitem__, sliceable=True, major=0, axes=()
+        )
+    if dtype != variable.dtype:
+        if dtype.kind not in "fc" or not np.can_cast(variable.dtype, dtype, "same_kind"):
+            raise FileError(
+                f"{variable.label} holds {variable.dtype}, not {dtype}; leave dtype out"
+            )
+        copies = 1 + variable.copies * variable.dtype.itemsize / dtype.itemsize
+        variable = replace(variable, dtype=dtype, copies=copies)
+    return variable
