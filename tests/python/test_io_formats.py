@@ -117,6 +117,8 @@ def test_raw(tmp_path):
     np.arange(1500, 1700, dtype=">i2").tofile(path)
     with pytest.raises(ValueError, match="byte_order to big"):
         read_array(path, shape=200, dtype="int16")
+    path.write_bytes(b"2222")
+    assert read_array(path, shape=4, dtype="uint8").tolist() == [50] * 4
 
 
 def test_pickles_and_links_are_not_followed(tmp_path):

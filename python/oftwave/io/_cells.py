@@ -105,7 +105,8 @@ def _is_caption(cells: list[str], width: int) -> bool:
 
 def _without_captions(path: Path, rows: list[Row], separator: str) -> tuple[list[str], list[Row]]:
     """The columns' names, if any, and the rows between the header and the footnotes."""
-    numeric = [row for row in rows if all(is_numeral(cell) or not cell for cell in row.cells[1:])]
+    some = rows[:: 1 + len(rows) // 50]
+    numeric = [row for row in some if all(is_numeral(cell) or not cell for cell in row.cells[1:])]
     numeric = [row for row in numeric if is_numeral(row.cells[-1])] or rows
     width = len(numeric[len(numeric) // 2].cells)
     first, stop = 0, len(rows)

@@ -132,6 +132,10 @@ def list_variables(path: FilePath, options: dict[str, Any]) -> tuple[str, list[V
         raise TypeError(f"path must be a file's name, found {type(path).__name__}")
     path, options = Path(path).expanduser(), _checked(options)
     name = _detect(path, options.get("format"))
+    # Bytes can look like text, but no text has only one byte for each value.
+    one_byte = "dtype" in options and options["dtype"].itemsize == 1
+    if name == "text" and one_byte and math.prod(options.get("shape", ())) == path.stat().st_size:
+        name = "raw"
     accepted = inspect.signature(_READERS[name]).parameters
     for option in options.keys() - accepted.keys() - set(_GENERAL):
         raise ValueError(f"{option} does not apply to {path}, whose format is {name}")

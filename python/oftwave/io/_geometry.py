@@ -121,7 +121,7 @@ def place(
     length_unit: str | None,
     resampled: bool,
 ) -> Geometry:
-    """The grid under `variable`, once it is `increasing`. What the user gives overrides the file."""
+    """The grid under `variable`, once it is `increasing`. The user's word overrides the file's."""
     stated = _file_grid(variable, length_unit)
     if spacing is not None:
         grid = Grid(variable.shape, spacing)

@@ -11,6 +11,9 @@ from oftwave.io._cells import Row, read_cells, stop_at
 from oftwave.io._numerals import NUMERALS, is_numeral, value_of
 from oftwave.io._variable import Variable, in_memory, listed
 
+_PLAIN = re.compile(r"[-+.0-9eE \n]*")
+_SURE_POINT = re.compile(r"\d{4}\.|\b0\.|\.(?!\d{3}\b)")  # not one between thousands
+
 
 def _check_split_numbers(path: Path, rows: list[Row]) -> None:
     """Commas or spaces within numbers cut them in two, leaving columns that alternate."""
@@ -33,6 +36,17 @@ def _check_split_numbers(path: Path, rows: list[Row]) -> None:
             "a decimal comma or a thousands separator; save the table with semicolons between "
             "columns, or set delimiter if they are two values",
         )
+
+
+def _plain_table(rows: list[Row]) -> NDArray | None:
+    """The values, quickly, if no cell can be read in two ways."""
+    text = "\n".join(" ".join(row.cells) for row in rows)
+    if not _PLAIN.fullmatch(text) or not _SURE_POINT.search(text):
+        return None
+    try:
+        return np.array([row.cells for row in rows], float)
+    except ValueError:
+        return None
 
 
 def _find_decimal(path: Path, rows: list[Row], delimiter: str, decimal: str | None) -> str:
@@ -119,9 +133,11 @@ def variables(
     rows, names, separator = read_cells(path, variable, delimiter, decimal, skip_rows, skip_columns)
     if delimiter is None and separator in ", ":
         _check_split_numbers(path, rows)
-    mark = _find_decimal(path, rows, separator, decimal)
-    values = {cell: value_of(cell, mark) for cell in {cell for row in rows for cell in row.cells}}
-    table = np.array([[values[cell] for cell in row.cells] for row in rows])
+    table = None if decimal == "," else _plain_table(rows)
+    if table is None:
+        mark = _find_decimal(path, rows, separator, decimal)
+        values = {cell: value_of(cell, mark) for cell in {c for row in rows for c in row.cells}}
+        table = np.array([[values[cell] for cell in row.cells] for row in rows])
 
     if skip_rows is None and not names and _looks_like_labels(table[:, int(table.shape[1] > 3) :]):
         raise stop_at(
