@@ -67,7 +67,7 @@ def luneburg(k: float, bounds: list[tuple[float, float]]) -> Case:
     def series() -> np.ndarray:
         from oftwave import exact
 
-        return exact.luneburg(nodes, wavenumber=k)
+        return exact.LuneburgLens(np.eye(len(nodes))[0], wavenumber=k).scattered(tuple(nodes))
 
     reference = _cached(f"luneburg-{k:g}-{'x'.join(map(str, m.shape))}", series)
     return Case(m, (1 - m) * np.exp(1j * k * nodes[0]), k, h, origin, reference)

@@ -9,6 +9,7 @@ import importlib
 from collections.abc import Callable, Iterator
 
 import numpy as np
+
 from cases import CASES, TARGET_ERROR, Case, MissingDataError
 from harness import (
     GIB,

@@ -7,6 +7,7 @@ import argparse
 from collections.abc import Iterator
 
 import numpy as np
+
 from cases import TARGET_ERROR, Case, MissingDataError, marmousi, surface_source
 from compare import RTOL
 from harness import (

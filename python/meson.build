@@ -10,6 +10,14 @@ py.extension_module(
   subdir: 'oftwave',
 )
 
+py.extension_module(
+  '_raster',
+  'oftwave/_raster.pyx',
+  override_options: ['warning_level=0'],  # generated C
+  install: true,
+  subdir: 'oftwave',
+)
+
 install_subdir(
   'oftwave',
   install_dir: py.get_install_dir(),

@@ -14,7 +14,7 @@ namespace oftwave {
 
 struct Stage {
   Scalar step, weight;
-  std::vector<Scalar> shares;  // of m, by axis; they add up to 1
+  std::vector<Scalar> shares;     // of m, by axis; they add up to 1
   std::optional<Scalar> uniform;  // stands in for m in the sweeps, which then need no division
 };
 
@@ -66,7 +66,7 @@ class Cycle {
     domain.for_each_strip(
         domain.whole(), 1,
         [&](int thread, const Strip& strip) {
-          sweeps_.along_last(thread, strip, last, domain.input(r, strip), z);
+          sweeps_.along_last(thread, strip, last, domain.input(r, strip), domain.rows(z, strip));
         },
         [&](int thread, Index i) { sweeps_.along_middle(thread, i, middle, z, {}); });
     sweeps_.along_first(first.systems[0].line(), z, {false, &z, -first.weight, true});
@@ -94,7 +94,7 @@ class Cycle {
           const double square =
               helmholtz->apply_to_strip(thread, strip, domain.rows(u, strip), v, &g);
           if (squares) squares[strip.index] = square;
-          sweeps_.along_last(thread, strip, last, domain.input(u, strip), u);
+          sweeps_.along_last(thread, strip, last, domain.input(u, strip), domain.rows(u, strip));
         },
         [&](int thread, Index i) { sweeps_.along_middle(thread, i, middle, u, {}); });
     const Outcome<T> update{false, &v, stage.weight};

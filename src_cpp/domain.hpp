@@ -35,9 +35,8 @@ class Domain {
       : slab(checked(slab, threads, link.get())),
         kernels(kernels_for<T>(instruction_set)),
         width(round_up(slab.shape[2], kernels.lanes)),
-        threads(static_cast<int>(
-            std::clamp<Index>(slab.count * slab.shape[1] * slab.shape[2] / kPointsPerThread, 1,
-                              threads))),
+        threads(static_cast<int>(std::clamp<Index>(
+            slab.count * slab.shape[1] * slab.shape[2] / kPointsPerThread, 1, threads))),
         link(std::move(link)),
         medium(std::make_shared<Field<T>>(slab, kernels.lanes, lossy)) {
     const Index rows = slab.ndim == 3 ? slab.shape[1] : slab.count;
@@ -202,8 +201,8 @@ class Domain {
 
   static const Slab& checked(const Slab& slab, int threads, const Link* link) {
     const bool whole = slab.first == 0 && slab.count == slab.shape[0];
-    if (threads < 1 || slab.count < 1 || slab.shape[1] < 1 || slab.shape[2] < 1 ||
-        slab.first < 0 || slab.first + slab.count > slab.shape[0] ||
+    if (threads < 1 || slab.count < 1 || slab.shape[1] < 1 || slab.shape[2] < 1 || slab.first < 0 ||
+        slab.first + slab.count > slab.shape[0] ||
         (!whole && (!link || slab.halo < 1 || slab.count < slab.halo))) {
       throw std::invalid_argument("the slab does not fit its grid, halo or threads");
     }

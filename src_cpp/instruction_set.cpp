@@ -34,8 +34,8 @@ const KernelSet& kernel_set(const std::string& name) {
     if (set.first == name) return *set.second;
     names += " " + set.first;
   }
-  throw std::invalid_argument("instruction set '" + name + "' is not one of this machine's:" +
-                              names);
+  throw std::invalid_argument("instruction set '" + name +
+                              "' is not one of this machine's:" + names);
 }
 
 }  // namespace oftwave

@@ -177,17 +177,19 @@ class Bicgstab : public Iteration<T> {
     Field<T>&r = *this->g_, &x = *x_, &p = *p_, &z = *z_, &q = *q_, &t = *t_;
     const Scalar alpha = rho_ / this->search(z, q, p, {shadow_.get()})[1];
     if (!this->finite(alpha)) return this->kBreakdown;
-    const double square = d.reduce(1, [&](int, const Strip& strip, Scalar* sum) {
-                             d.combine(strip, x, {{1, x}, {-alpha, z}});
-                             d.combine(strip, r, {{1, r}, {-alpha, q}});
-                             *sum = d.dot(strip, r, r);
-                           })[0].real();
+    const double square = d.reduce(1,
+                                   [&](int, const Strip& strip, Scalar* sum) {
+                                     d.combine(strip, x, {{1, x}, {-alpha, z}});
+                                     d.combine(strip, r, {{1, r}, {-alpha, q}});
+                                     *sum = d.dot(strip, r, r);
+                                   })[0]
+                              .real();
     if (square == 0) return keep_if_best(0);
 
     const std::vector<Scalar> products = this->search(z, t, r, {&r, shadow_.get()});
     Scalar omega = std::conj(products[1]) / products[0];
     // A small omega ruins the next rho's accuracy (Sleijpen and van der Vorst, 1995).
-    const double least_cosine = std::getenv("OW_COS") ? std::atof(std::getenv("OW_COS")) : 0.7;
+    constexpr double least_cosine = 0.7;
     const double cosine = std::abs(products[1]) / std::sqrt(products[0].real() * square);
     if (cosine < least_cosine) omega *= least_cosine / cosine;
     const Scalar beta = -products[2] * alpha / rho_;

@@ -1,4 +1,5 @@
-// The paper's march: BDF1-ADI steps of u_t = i (A - 1) u, and the weighted sum of their results.
+// ADI steps of u_t = i (A - 1) u, and the weighted sum of their results. Only the first axis sees
+// the medium; the other two commute.
 #pragma once
 
 #include <optional>
@@ -26,37 +27,75 @@ class Paraxial {
     }
   }
 
-  // One step of length `step`, then sum += weight u. Only the first axis sees the medium; the
-  // other two commute, so the last sweep is the one that best carries the sum.
-  void advance(Field<T>& u, Field<T>& sum, Scalar step, Scalar weight) {
+  // The paper's BDF1 step, then sum += weight u within its last sweep.
+  void bdf1(Field<T>& u, Field<T>& sum, double step, Scalar weight) {
     const Domain<T>& d = *domain_;
-    const Scalar factor = Scalar(0, -1) * step;
-    if (uniform_) {
-      systems_[0].set_shared(matrices_[0], 1.0 + factor * (*uniform_ - 1.0), factor, 1);
-    } else {
-      systems_[0].set_plain(matrices_[0], factor, 1.0 - factor, factor);
-    }
+    set_systems(step);
     const Outcome<T> accumulate{true, &sum, weight};
     sweeps_.along_first(systems_[0].line(), u, d.slab.ndim == 1 ? accumulate : Outcome<T>{});
     if (d.slab.ndim == 1) return;
-
-    for (int a = 1; a < 3; ++a) systems_[a].set_shared(matrices_[a], 1, factor, 1);
     const Line<T> middle = systems_[1].line(), last = systems_[2].line();
     d.for_each_strip(
         d.whole(), 1,
         [&](int thread, const Strip& strip) {
-          sweeps_.along_last(thread, strip, last, d.input(u, strip), u);
+          sweeps_.along_last(thread, strip, last, d.input(u, strip), d.rows(u, strip));
           if (d.slab.ndim == 2) d.combine(strip, sum, {{1, sum}, {weight, u}});
         },
         [&](int thread, Index i) { sweeps_.along_middle(thread, i, middle, u, accumulate); });
   }
 
+  // A theta step along each axis, then sum += weight u. Each is a contraction, so their product is
+  // stable in 3D. It is second order if every other step is `reversed`, since theta - 1/2, which
+  // damps the stiff modes, is proportional to the step.
+  void crank_nicolson(Field<T>& u, Field<T>& sum, double step, Scalar weight, bool reversed) {
+    constexpr double damping = 0.04;  // adds less error than the trapezoidal rule's own 1/12
+    const Domain<T>& d = *domain_;
+    const double theta = 0.5 + std::min(damping * step, 0.25);
+    set_systems(theta * step);
+    // With x the sweep's solution, an axis' step is (1 - 1 / theta) (u - x / (1 - theta)).
+    const double gain = std::pow(1 - 1 / theta, d.slab.ndim), pull = -1 / (1 - theta);
+    const Outcome<T> reflect{false, &u, pull};
+    if (!reversed) sweeps_.along_first(systems_[0].line(), u, reflect);
+    if (d.slab.ndim > 1) {
+      while (static_cast<int>(strips_.size()) < d.threads) {
+        strips_.emplace_back(2 * d.width * d.strip_rows, T(0));
+      }
+      const Line<T> middle = systems_[1].line(), last = systems_[2].line();
+      d.for_each_strip(
+          d.whole(), 1,
+          [&](int thread, const Strip& strip) {
+            const Rows<T> x{strips_[thread].data(), 2 * d.width, d.width};
+            sweeps_.along_last(thread, strip, last, d.input(u, strip), x);
+            const Term<T> terms[] = {{{1, 0}, d.input(u, strip)}, {to_pair<T>(pull), as_input(x)}};
+            d.kernels.combine(d.rows(u, strip), terms, 2, strip.count, d.width);
+          },
+          [&](int thread, Index i) { sweeps_.along_middle(thread, i, middle, u, reflect); });
+    }
+    if (reversed) sweeps_.along_first(systems_[0].line(), u, reflect);
+    d.reduce(0, [&](int, const Strip& strip, Scalar*) {
+      d.combine(strip, u, {{gain, u}});
+      d.combine(strip, sum, {{1, sum}, {weight, u}});
+    });
+  }
+
  private:
+  // 1 - i step (this axis' part of A - 1), for each axis.
+  void set_systems(double step) {
+    const Scalar factor(0, -step);
+    if (uniform_) {
+      systems_[0].set_shared(matrices_[0], 1.0 + factor * (*uniform_ - 1.0), factor, 1);
+    } else {
+      systems_[0].set_plain(matrices_[0], factor, 1.0 - factor, factor);
+    }
+    for (int a = 1; a < 3; ++a) systems_[a].set_shared(matrices_[a], 1, factor, 1);
+  }
+
   const std::shared_ptr<Domain<T>> domain_;
   Sweeps<T> sweeps_;
   const std::optional<Scalar> uniform_;
   std::array<LineMatrices, 3> matrices_;
   std::array<LineSystem<T>, 3> systems_;
+  std::vector<std::vector<T>> strips_;  // one a thread
 };
 
 }  // namespace oftwave

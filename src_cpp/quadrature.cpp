@@ -13,7 +13,7 @@ using Weights = std::array<Scalar, 2>;
 
 constexpr double kPi = 3.14159265358979323846;
 constexpr Scalar kI(0, 1);
-constexpr int kGaussPoints = 12;     // exact to rounding on a panel no longer than kPanel or its start
+constexpr int kGaussPoints = 12;  // exact to rounding on a panel no longer than kPanel or its start
 constexpr double kPanel = 3;
 constexpr double kAsymptotic = 45;  // from here the series' smallest term is below rounding
 

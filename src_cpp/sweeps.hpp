@@ -35,9 +35,9 @@ class Sweeps {
 
   // Along the contiguous axis of one strip.
   void along_last(int thread, const Strip& strip, const Line<T>& line, Rows<const T> in,
-                  Field<T>& out) const {
-    domain_.kernels.solve_rows(line, strip.count, in, domain_.input(*domain_.medium, strip),
-                               domain_.rows(out, strip), scratch_[thread].data());
+                  Rows<T> out) const {
+    domain_.kernels.solve_rows(line, strip.count, in, domain_.input(*domain_.medium, strip), out,
+                               scratch_[thread].data());
   }
 
   // Along the middle axis of plane i of a 3D slab.
@@ -86,7 +86,8 @@ class Sweeps {
         : lanes(domain.kernels.lanes), vectors(domain.width / lanes) {
       constexpr Index cache_bytes = 256 << 10;
       constexpr Index fewest_vectors = 8;  // narrower pieces waste cache lines and prefetches
-      const Index most = std::max<Index>(cache_bytes / (4 * rows * lanes * sizeof(T)), fewest_vectors);
+      const Index most =
+          std::max<Index>(cache_bytes / (4 * rows * lanes * sizeof(T)), fewest_vectors);
       pieces = std::min(vectors, round_up(divide_up(vectors, most), multiple));
       widest = divide_up(vectors, pieces) * lanes;
     }

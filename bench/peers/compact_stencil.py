@@ -11,10 +11,10 @@ import itertools
 import math
 
 import numpy as np
-from cases import Case
 from numpy.polynomial import polynomial
 from scipy import sparse
 
+from cases import Case
 from peers.padding import Padding
 
 # The fitted weights are smooth in q: polynomials of this degree hold them to single precision.

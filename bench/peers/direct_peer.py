@@ -12,11 +12,11 @@ from importlib import metadata
 from typing import Any
 
 import numpy as np
-from cases import Case
-from harness import GIB, refuse_over_caps
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from cases import Case
+from harness import GIB, refuse_over_caps
 from peers import pardiso
 from peers.compact_stencil import CompactScheme
 

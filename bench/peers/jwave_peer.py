@@ -11,11 +11,11 @@ from functools import reduce
 
 import jax
 import numpy as np
-from cases import Case
 from jwave import FourierSeries
 from jwave.acoustics.time_harmonic import born_iteration
 from jwave.geometry import Domain
 
+from cases import Case
 from peers.padding import Padding
 
 # The least points times iterations found in the same search as MacroMax's, with the same stop.

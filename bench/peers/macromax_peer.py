@@ -11,11 +11,11 @@ from collections.abc import Callable
 import macromax
 import numpy as np
 import pyfftw
-from cases import Case
-from harness import THREADS
 from macromax.bound import LinearBound
 from threadpoolctl import threadpool_limits
 
+from cases import Case
+from harness import THREADS
 from peers.padding import Padding
 
 # The fastest found in a search over padded shapes that suit the FFT and over the absorber's largest

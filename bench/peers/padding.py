@@ -1,6 +1,7 @@
 """Room for an absorbing layer around a case's grid."""
 
 import numpy as np
+
 from cases import Case
 
 

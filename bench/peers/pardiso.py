@@ -8,8 +8,9 @@ from functools import cache
 from importlib import metadata
 
 import numpy as np
-from harness import THREADS
 from scipy import sparse
+
+from harness import THREADS
 
 COMPLEX_SYMMETRIC = 6
 ANALYSE, FACTORISE, SOLVE, RELEASE = 11, 22, 33, -1

@@ -7,7 +7,6 @@ from typing import Any
 _EXTRA_OF = {
     "matplotlib": "plot",
     "tqdm": "progress",
-    "mpmath": "exact",
     "mpi4py": "mpi",
     **dict.fromkeys(["h5py", "h5netcdf", "xarray", "segyio", "nibabel", "tifffile", "PIL"], "io"),
 }

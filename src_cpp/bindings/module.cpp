@@ -168,13 +168,21 @@ void bind_methods(py::module_& module) {
           Unlocked());
   py::class_<Paraxial<T>>(module, "Paraxial")
       .def(py::init<DomainPtr, const std::vector<Axis>&, std::optional<Scalar>>())
-      .def("advance", [](Paraxial<T>& paraxial, F& u, F& sum, const Array<Scalar>& steps,
-                         const Array<Scalar>& weights) {
+      // Takes steps `first`, `first` + 1, ... of a march.
+      .def("advance", [](Paraxial<T>& paraxial, F& u, F& sum, const Array<double>& steps,
+                         const Array<Scalar>& weights, Index first, bool second_order) {
         if (steps.size() != weights.size()) throw std::invalid_argument("one weight a step");
-        const Scalar *step = steps.data(), *weight = weights.data();
+        const double* step = steps.data();
+        const Scalar* weight = weights.data();
         const Index count = steps.size();
         const py::gil_scoped_release unlock;
-        for (Index n = 0; n < count; ++n) paraxial.advance(u, sum, step[n], weight[n]);
+        for (Index n = 0; n < count; ++n) {
+          if (second_order) {
+            paraxial.crank_nicolson(u, sum, step[n], weight[n], (first + n) % 2);
+          } else {
+            paraxial.bdf1(u, sum, step[n], weight[n]);
+          }
+        }
       });
   py::class_<Cycle<T>, CyclePtr>(module, "Cycle")
       .def(py::init([](std::shared_ptr<Helmholtz<T>> helmholtz,

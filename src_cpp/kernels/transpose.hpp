@@ -34,7 +34,7 @@ OFTWAVE_INLINE void store_pieces(T* const* rows, Index k, Vector<T> value) {
   store(rows[0] + k, value);
 #else
   const auto put = [&](Index p, __m128 piece) {
-    _mm_store_ps(reinterpret_cast<float*>(rows[p * kPiece<T>] + k), piece);
+    _mm_storeu_ps(reinterpret_cast<float*>(rows[p * kPiece<T>] + k), piece);
   };
 #if OFTWAVE_VECTOR_BYTES == 32
   put(0, _mm256_castps256_ps128((__m256)value));

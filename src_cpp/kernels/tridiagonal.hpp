@@ -37,7 +37,8 @@ void eliminate_shared(const Line<T>& line, const Segment<T>& segment, Rows<const
   if (first == 0) clear(y, 2 * width);
   for (Index r = 0; r < count; ++r, ++pivot, u += in.stride, y += stride) {
     const Complex<T> lower = splat(pivot->lower);
-    const Vector<T> blend_lower = splat(pivot->blend_lower), blend_upper = splat(pivot->blend_upper);
+    const Vector<T> blend_lower = splat(pivot->blend_lower),
+                    blend_upper = splat(pivot->blend_upper);
     const Neighbours near = neighbours(first + r, size, in.stride);
     const T* previous = first + r > 0 ? y - stride : y;
     for (Index k = 0; k < width; k += kLanes<T>) {

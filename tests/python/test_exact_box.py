@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
+from scipy import linalg
+
 from oftwave._errors import AccuracyWarning
 from oftwave._grid import Grid
 from oftwave.exact import RobinBox, RobinModes
-from scipy import linalg
 
 WIDTHS = [1e-9, 1e-3, 0.5, 1.0, 2.0, np.pi, 4.7, 20.0, 100 * np.pi, 5000.0]
 

@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
+from scipy import integrate, special
+
 from oftwave._grid import Grid
 from oftwave.exact import LuneburgLens, PenetrableBall, gaussian_source_field, green_function
-from scipy import integrate, special
 
 DIRECTIONS = {1: (-1.0,), 2: (0.6, -0.8), 3: (2 / 7, 3 / 7, -6 / 7)}
 CENTERS = {1: (0.3,), 2: (0.3, -0.2), 3: (0.3, -0.2, 0.1)}

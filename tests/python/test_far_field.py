@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
+from scipy import special
+
 from oftwave._boundary import parse_boundary
 from oftwave._far_field import direction_quadrature, far_field
 from oftwave._grid import Grid
 from oftwave._sources import PointSource, Setting
-from scipy import special
 
 K = 5.0
 POSITIONS = np.array([(-0.83, 1.07, 0.4), (1.3, 2.51, -0.77)])

@@ -2,6 +2,7 @@ import dataclasses
 
 import numpy as np
 import pytest
+
 from oftwave._boundary import parse_boundary
 from oftwave._checks import count, positive
 from oftwave._grid import Grid, row_blocks

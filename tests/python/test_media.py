@@ -2,10 +2,11 @@ import tracemalloc
 
 import numpy as np
 import pytest
+from scipy import integrate
+
 from oftwave import media
 from oftwave._grid import Grid, row_blocks
 from oftwave.media import _as_medium, _checked_sample
-from scipy import integrate
 
 PLANE = Grid((23, 19), (0.11, 0.13), (-1.2, -1.1))
 SPACE = Grid((23, 19, 21), (0.11, 0.13, 0.12), (-1.2, -1.1, -1.25))

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+
 from oftwave._boundary import parse_boundary
 from oftwave._errors import AccuracyWarning
 from oftwave._grid import Grid

@@ -3,10 +3,11 @@ from functools import reduce
 
 import numpy as np
 import pytest
+from scipy import linalg, special
+
 from oftwave import theory
 from oftwave._schedule import ExponentialSchedule
 from oftwave.exact import RobinModes
-from scipy import linalg, special
 
 
 def one_pass(schedule, *shifts, exact_steps=False):

@@ -1,0 +1,120 @@
+"""Checkpoint files. docs/long-runs.md describes the format."""
+
+import hashlib
+import json
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from oftwave._atomic import write_hdf5
+from oftwave._extras import require
+from oftwave._workspace import Blocks, Field, Workspace
+
+_FORMAT = "oftwave checkpoint"
+_VERSION = 1
+_BLOCK_BYTES = 1 << 22
+
+
+def digest(space: Workspace, blocks: Blocks) -> str:
+    """A hash of values on the grid that is the same however its rows are split."""
+    total = 0
+    with space.ranks.together():
+        for rows in space.blocks():
+            block = blocks(rows)
+            for index, row in enumerate(() if block is None else block, rows.start):
+                if np.any(row):
+                    # Rounded to single precision, so that another machine's exp() matches.
+                    fraction, exponent = np.frexp(
+                        np.array(row, complex, order="C", ndmin=1).view(float)
+                    )
+                    data = np.ldexp(fraction.astype(np.float32) + 0.0, exponent, dtype=float)
+                    hasher = hashlib.sha256(f"{index}:".encode() + data.astype("<f8").tobytes())
+                    total += int(hasher.hexdigest(), 16)
+    return f"{space.ranks.add(total) % 2**256:064x}"
+
+
+def _plane_blocks(view: NDArray) -> Iterator[slice]:
+    step = max(1, _BLOCK_BYTES // view[:, 0].nbytes)
+    return (slice(i, min(i + step, view.shape[1])) for i in range(0, view.shape[1], step))
+
+
+class Checkpoint:
+    """One file for one problem, which `identity` describes part by part. Methods are collective."""
+
+    def __init__(self, path: str | os.PathLike, identity: dict[str, Any], space: Workspace) -> None:
+        self.path = Path(path)
+        self._identity = json.loads(json.dumps(identity))
+        self._h5py = require("h5py")
+        self.state: dict[str, Any] | None = None
+        with space.ranks.together():
+            if self.path.exists():
+                self.state = self._read_state()
+            elif not os.access(self.path.absolute().parent, os.W_OK):
+                raise ValueError(f"checkpoint {self.path}: its folder is missing or not writable")
+        if len(set(space.ranks.gather(self.state is None))) > 1:
+            raise ValueError(f"checkpoint {self.path} must be on a file system that all ranks see")
+
+    def _read_state(self) -> dict[str, Any]:
+        advice = "choose another checkpoint path, or delete the file to start afresh"
+        try:
+            with self._h5py.File(self.path, "r", locking=False) as file:
+                if file.attrs.get("format") != _FORMAT:
+                    raise KeyError("format")
+                version = int(file.attrs["format_version"])
+                if version > _VERSION:
+                    raise ValueError(
+                        f"checkpoint {self.path} has format version {version}, newer than the "
+                        f"{_VERSION} that this oftwave reads; upgrade oftwave"
+                    )
+                stored = json.loads(file.attrs["problem"])
+                state = json.loads(file.attrs["state"])
+                state["history"] = [(int(n), float(r)) for n, r in file["history"][...]]
+        except (OSError, KeyError) as error:
+            raise ValueError(f"{self.path} is not a readable checkpoint; {advice}") from error
+        changed = [key for key, value in self._identity.items() if stored.get(key) != value]
+        if changed:
+            raise ValueError(
+                f"checkpoint {self.path} belongs to a different problem (it differs in "
+                f"{', '.join(changed)}); {advice}"
+            )
+        return state
+
+    def restore(self, space: Workspace, fields: dict[str, Field]) -> None:
+        with space.ranks.together(), self._h5py.File(self.path, "r", locking=False) as file:
+            for name, field in fields.items():
+                view, first = space.view(field), space.planes.start
+                if file[name].shape != (2, *space.shape):
+                    raise ValueError(
+                        f"checkpoint {self.path} holds unknowns of shape {file[name].shape[1:]}, "
+                        f"but this solver has {space.shape}; use the same method settings"
+                    )
+                for planes in _plane_blocks(view):
+                    try:
+                        view[:, planes] = file[name][:, first + planes.start : first + planes.stop]
+                    except OSError as error:
+                        raise ValueError(f"checkpoint {self.path} is damaged: {error}") from error
+
+    def save(self, space: Workspace, fields: dict[str, Field], state: dict[str, Any]) -> None:
+        views = {name: space.view(field) for name, field in fields.items()}
+
+        def write(pieces: Iterator[tuple[str, int, NDArray]]) -> None:
+            with write_hdf5(self.path) as file:
+                file.attrs.update(format=_FORMAT, format_version=_VERSION)
+                file.attrs["problem"] = json.dumps(self._identity)
+                file.attrs["state"] = json.dumps({**state, "history": None})
+                file["history"] = np.reshape(state["history"], (-1, 2))
+                for name, view in views.items():
+                    file.create_dataset(name, (2, *space.shape), view.dtype)
+                for name, first, values in pieces:
+                    file[name][:, first : first + values.shape[1]] = values
+
+        pieces = (
+            (name, space.planes.start + planes.start, np.ascontiguousarray(view[:, planes]))
+            for name, view in views.items()
+            for planes in _plane_blocks(view)
+        )
+        space.ranks.funnel(pieces, write)

@@ -1,0 +1,79 @@
+"""An estimate of the error that the grid leaves in a field, however small its residual."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from oftwave import _core
+from oftwave._axes import AxisOperator
+from oftwave._problem import Problem
+from oftwave._stencil import design_stencil, dispersion_error
+from oftwave._workspace import Workspace
+
+_SAMPLED_POINTS = 100_000  # along each axis
+_FILTER_ORDER = 8  # the medium's roughness is its 16th difference
+# Fitted to the measured errors of discs, spheres, Luneburg lenses and narrow sources.
+_ALIASING = 0.5
+_NEAR_FIELD = 0.5
+
+
+def _filter(lines: NDArray, kernel: NDArray) -> NDArray:
+    """A symmetric filter along the last axis, where it fits."""
+    length = lines.shape[-1] - len(kernel) + 1
+    out = np.zeros_like(lines[..., : max(length, 0)])
+    for shift, weight in enumerate(kernel if length > 0 else ()):
+        out += weight * lines[..., shift : shift + length]
+    return out
+
+
+class GridError:
+    """Holds what the estimate needs, so that it can wait until someone asks for it."""
+
+    def __init__(
+        self, problem: Problem, space: Workspace, field: NDArray, layer_error: float
+    ) -> None:
+        self._problem, self._field, self._layer_error = problem, field, layer_error
+        self._axes, self._medium = space.axes, space.medium
+        self._rows, self._blocks = space.rows, list(space.blocks())
+
+    def __call__(self) -> float:
+        """Dispersion, reflection, aliasing of the medium and unresolved near fields together."""
+        problem, squares = self._problem, self._layer_error**2
+        for index, axis in enumerate(self._axes):
+            waves, path, kh = problem.waves(index), problem.path(index), problem.kh[index]
+            squares += dispersion_error(axis.weights * kh**2, waves, path) ** 2 / len(self._axes)
+            size, rough, near = problem.ranks.add(self._line_sums(index, axis))
+            if size:
+                squares += (
+                    _ALIASING * kh
+                ) ** 2 * path * rough / size + _NEAR_FIELD**2 * near / size
+        return min(math.sqrt(squares), 1.0)
+
+    def _line_sums(self, index: int, axis: AxisOperator) -> NDArray:
+        """On a sample of lines, the squared norms of the field, of the field times the medium's
+        roughness, and of what a wider stencil would change."""
+        problem, grid = self._problem, self._problem.grid
+        if not self._blocks:
+            return np.zeros(3)
+        stride = math.ceil((grid.size / _SAMPLED_POINTS) ** (1 / max(grid.ndim - 1, 1)))
+        steps = [1 if other == index else min(stride, n) for other, n in enumerate(grid.shape)]
+
+        def lines(values: NDArray, first: int) -> NDArray:
+            starts = [(steps[0] // 2 - first) % steps[0], *(step // 2 for step in steps[1:])]
+            picks = tuple(slice(a, None, b) for a, b in zip(starts, steps, strict=True))
+            return values[picks].astype(np.result_type(values, float))
+
+        blocks = [lines(self._medium.sample(grid, rows), rows.start) for rows in self._blocks]
+        medium = np.moveaxis(np.concatenate(blocks), index, -1)
+        field = np.moveaxis(lines(self._field, self._rows.start), index, -1)
+        order = _FILTER_ORDER
+        difference = np.array([(-1) ** j * math.comb(2 * order, j) for j in range(2 * order + 1)])
+        continued = np.pad(medium, [(0, 0)] * (grid.ndim - 1) + [(order, order)], "edge")
+        rough = field * _filter(continued, difference / 4.0**order)
+
+        radius = min(len(axis.weights) + 4, _core.max_radius + 2)
+        change = design_stencil(problem.waves(index), problem.path(index), 1e-9, radius)
+        change[: len(axis.weights)] -= axis.weights * problem.kh[index] ** 2
+        near = _filter(field, np.concatenate([change[::-1], [-2 * change.sum()], change]))
+        return np.array([np.vdot(values, values).real for values in (field, rough, near)])
