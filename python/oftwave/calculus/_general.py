@@ -13,7 +13,8 @@ Propagator = Callable[[NDArray, float], ArrayLike]
 
 _SIGNS = {"positive": (1,), "negative": (-1,), "both": (1, -1)}
 _ACCURACY = 1e-11  # of weights and of built-in propagators: below any quadrature's own error
-_TAIL_WARNING = 1e-2
+# A march is too short if the times beyond this fraction of it could change the result by this much.
+_LAST_PART, _TAIL_WARNING = 0.8, 1e-2
 
 
 def checked_times(times: ArrayLike) -> NDArray[np.float64]:
@@ -38,6 +39,8 @@ def _propagator_of(operator: Any, g: NDArray) -> Propagator:
         raise ValueError(f"operator must have shape {(g.size, g.size)}, found {operator.shape}")
     if is_matrix:
         matrix = operator.tocsr() if issparse(operator) else np.asarray(operator)
+        if not np.isfinite(abs(matrix).sum()):
+            raise ValueError("operator holds NaN or infinite values")
         return lambda u, step: expm_multiply(1j * step * matrix, u.ravel()).reshape(g.shape)
     if not callable(operator):
         raise TypeError(
@@ -45,7 +48,13 @@ def _propagator_of(operator: Any, g: NDArray) -> Propagator:
         )
 
     def slope(_: float, u: NDArray) -> NDArray:
-        return 1j * np.ravel(operator(u if is_flat else u.reshape(g.shape)))
+        given = u.copy() if is_flat else u.reshape(g.shape).copy()
+        image = np.asarray(operator(given))
+        if image.shape != given.shape:
+            raise ValueError(f"operator must return shape {given.shape}, found {image.shape}")
+        if not np.isfinite(image).all():
+            raise ValueError("operator returned NaN or infinite values")
+        return 1j * image.ravel()
 
     def propagate(u: NDArray, step: float) -> NDArray:
         floor = _ACCURACY * (abs(u).max() or 1)
@@ -67,8 +76,10 @@ def _weights(kernel: Callable[[NDArray], NDArray], times: NDArray, rule: str) ->
         ends = kernel(np.maximum(times, np.finfo(float).tiny))
         return ends * (np.append(steps, 0) + np.append(0, steps)) / 2
 
-    def first(s: float, ramp: int) -> complex:  # apart, since transforms are often singular at 0
-        return kernel(np.array([s * steps[0]]))[0] * (s if ramp else 1 - s)
+    def first(root: float, ramp: int) -> complex:
+        """The first interval, where the variable s**(1/4) softens a singularity at 0."""
+        s = root**4
+        return kernel(np.array([s * steps[0]]))[0] * (s if ramp else 1 - s) * 4 * root**3
 
     options = {"epsabs": _ACCURACY * abs(kernel(times[1:2])[0]), "epsrel": _ACCURACY, "limit": 200}
     pairs = np.empty((2, len(steps)), complex)
@@ -125,6 +136,14 @@ def apply(
     >>> v.round(3)
     array([0.5+0.5j])
     """
+    if np.asarray(g).dtype.kind not in "biufc":
+        raise TypeError(f"g must hold numbers, found dtype {np.asarray(g).dtype}")
+    if not callable(transform):
+        raise TypeError(f"transform must be callable, found {type(transform).__name__}")
+    if not (propagator is None or callable(propagator)):
+        raise TypeError(f"propagator must be callable, found {type(propagator).__name__}")
+    if np.ndim(shift) or not np.isfinite(shift):
+        raise ValueError(f"shift must be one finite number, found {shift!r}")
     start, nodes = np.array(g, complex), checked_times(times)
     if nodes[0] != 0 or len(nodes) < 2:
         raise ValueError("times must start at 0 and hold at least two nodes")
@@ -142,19 +161,23 @@ def apply(
     for sign in _SIGNS[half_lines]:
 
         def kernel(t: NDArray, sign: int = sign) -> NDArray:
-            return np.asarray(transform(sign * t)) * np.exp(1j * shift * sign * t)
+            values = np.asarray(transform(sign * t))
+            if values.shape not in ((), t.shape):
+                raise ValueError(f"transform must return shape {t.shape}, found {values.shape}")
+            return values * np.exp(1j * shift * sign * t)
 
         weights = _weights(kernel, nodes, rule) * np.exp(-1j * shift * sign * nodes)
-        if rule == "trapezoid" and not abs(weights[0]) < 1e6 * abs(weights[1:]).max():
+        if rule == "trapezoid" and not abs(weights[0]) <= 1e6 * abs(weights[1:]).max():
             raise ValueError("transform is singular at 0; use rule='linear'")
         u = start.copy()
         result += weights[0] * u
-        for step, weight in zip(np.diff(nodes), weights[1:], strict=True):
+        for time, step, weight in zip(nodes[1:], np.diff(nodes), weights[1:], strict=True):
             u = np.asarray(propagate(u, sign * step), complex)
             if u.shape != start.shape:
                 raise ValueError(f"propagator must return shape {start.shape}, found {u.shape}")
             result += weight * u
-        tail += abs(kernel(nodes[-1:])[0]) * float(np.linalg.norm(u))
+            if time > _LAST_PART * nodes[-1]:
+                tail += abs(weight) * float(np.linalg.norm(u))
     if not np.isfinite(result).all():
         raise ValueError("the integral is not finite: check the transform and the propagator")
     if tail > _TAIL_WARNING * np.linalg.norm(result):

@@ -22,6 +22,14 @@ from oftwave.calculus._general import checked_times
 
 _FIRST_STEP = 0.1
 _REFINEMENTS = 5
+_SAFETY = 2  # long steps converge below their order, which was seen to hide 30% of the error
+_OPTIONS = ("boundary", "dtype", "threads", "progress", "comm")
+
+
+def _check_names(options: dict[str, Any], *others: str) -> None:
+    for name in options:
+        if name not in (*others, *_OPTIONS):
+            raise TypeError(f"unknown option {name!r}; there are {', '.join(others + _OPTIONS)}")
 
 
 class _Job:
@@ -50,14 +58,14 @@ class _Job:
             self.space.helmholtz.apply(v, u, None)
             u, v = v, u
         state: dict[str, Any] = {}
+        notes = {"method": f"A^{exponent:g}", "schedule": asdict(schedule)}
         power = 1 - exponent if exponent > 0 else -exponent
         if not self.marcher.peak(u):
-            v = u
-        for steps in self.marcher.integrate(u, v, schedule, power, state) if v is not u else ():
+            return Outcome(self.space, u, 1, math.nan, notes=notes)
+        for steps in self.marcher.integrate(u, v, schedule, power, state):
             monitor.steps += steps
             fraction = state["step"] / (schedule.step_limit or math.inf)
             monitor.tick(self.space, {"v": v}, {"scale": self.scale}, math.nan, fraction)
-        notes = {"method": f"A^{exponent:g}", "schedule": asdict(schedule)}
         notes |= self.marcher.notes(state)
         return Outcome(self.space, v, self.scale or 1, math.nan, notes=notes)
 
@@ -72,7 +80,7 @@ class _Job:
             domain.combine(coarse, 1, coarse, -1, outcome.values)
             change = domain.norm(coarse) / (domain.norm(outcome.values) or 1)
             # Rough sources converge at first order or less, whatever the stepper.
-            outcome.notes["estimated_error"] = error = change * shrink / (1 - shrink)
+            outcome.notes["estimated_error"] = error = _SAFETY * change * shrink / (1 - shrink)
             if error <= rtol:
                 return outcome
             shrink = min(max((0.5 * rtol / error) ** (1 / order), 0.2), 0.5)
@@ -89,6 +97,7 @@ def _power(
     stepper: str | None,
     options: dict[str, Any],
 ) -> Solution:
+    _check_names(options, "wavenumber", "rtol")
     if checked_schedule(schedule) and options.get("rtol") is not None:
         raise ValueError("pass schedule or rtol, not both: a schedule fixes the accuracy")
     job = _Job(grid, m, source, stepper or ("bdf1" if schedule else "crank-nicolson"), options)
@@ -199,9 +208,10 @@ def march(
     -------
     ndarray, shape (len(times), *grid.shape)
     """
+    _check_names(options)
     spans, longest = np.diff(checked_times(times), prepend=0), positive("max_step", max_step)
     counts = np.ceil(spans / longest * (1 - 1e-12)).astype(int)
-    job = _Job(grid, m, source, stepper, {"wavenumber": wavenumber, "rtol": None, **options})
+    job = _Job(grid, m, source, stepper, {"wavenumber": wavenumber, **options})
     space, ranks = job.space, job.problem.ranks
     with ranks.together():
         needed = 2 * len(spans) * grid.size * space.dtype.itemsize // ranks.ranks
