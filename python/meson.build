@@ -22,6 +22,12 @@ install_subdir(
   'oftwave',
   install_dir: py.get_install_dir(),
   exclude_files: ['_raster.pyx'],
-  exclude_directories: ['__pycache__', 'exact/__pycache__', 'io/__pycache__'],
+  exclude_directories: [
+    '__pycache__',
+    '_cli/__pycache__',
+    'calculus/__pycache__',
+    'exact/__pycache__',
+    'io/__pycache__',
+  ],
   install_tag: 'python-runtime',
 )

@@ -1,5 +1,6 @@
 """The result of a solve."""
 
+import os
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -168,6 +169,31 @@ class Solution:
         cross-section, for an incident wave of amplitude 1."""
         directions, weights = direction_quadrature(self._origin.setting, self._background)
         return float(weights @ abs(self.far_field(directions)) ** 2)
+
+    def save(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        receivers: ArrayLike | None = None,
+        overwrite: bool = False,
+    ) -> None:
+        """Write an HDF5 result file; see `oftwave.io.save_solution`."""
+        from oftwave.io import save_solution
+
+        save_solution(self, path, receivers=receivers, overwrite=overwrite)
+
+    def to_xarray(self) -> Any:
+        """An ``xarray.Dataset`` on the grid's coordinates that shares the arrays `field`, ``m``
+        and, if there is an incident wave, `total`."""
+        from oftwave._views import to_xarray
+
+        return to_xarray(self)
+
+    def plot(self, **options: Any) -> Any:
+        """Draw the field and return the figure; see `oftwave.plot.field` for the options."""
+        from oftwave.plot import field
+
+        return field(self, **options)
 
     @cached_property
     def _background(self) -> complex:

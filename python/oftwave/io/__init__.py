@@ -1,8 +1,11 @@
-"""Reading arrays and models from files."""
+"""Reading arrays and models from files, and saving and loading results."""
 
 from oftwave.io._arrays import LazyArray, open_array, read_array
 from oftwave.io._describe import ArrayInfo, FileInfo, describe
+from oftwave.io._export import export_vti
+from oftwave.io._loading import load_solution
 from oftwave.io._model import Model, read_model
+from oftwave.io._results import save_solution
 
 __all__ = [
     "ArrayInfo",
@@ -10,7 +13,10 @@ __all__ = [
     "LazyArray",
     "Model",
     "describe",
+    "export_vti",
+    "load_solution",
     "open_array",
     "read_array",
     "read_model",
+    "save_solution",
 ]
