@@ -1,0 +1,6 @@
+"""``python -m oftwave``."""
+
+from oftwave._cli import main
+
+if __name__ == "__main__":
+    raise SystemExit(main())

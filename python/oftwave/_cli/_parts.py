@@ -1,0 +1,77 @@
+"""The finished solves of a run with several, kept on disk until the last one is done."""
+
+import contextlib
+import hashlib
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from oftwave._cli._options import RUN
+from oftwave.io._loading import ResultFile
+from oftwave.io._results import write_results
+from oftwave.io._writing import output_path
+
+
+def _fingerprint(options: dict[str, Any]) -> str:
+    """Of all that decides the fields. An input file counts by its size and time of change."""
+
+    def describe(value: Any) -> Any:
+        if isinstance(value, Path):
+            return value.name, value.stat().st_size, value.stat().st_mtime_ns
+        return repr(value)
+
+    harmless = {option.name for option in RUN}
+    problem = {name: value for name, value in options.items() if name not in harmless}
+    text = json.dumps(problem, sort_keys=True, default=describe)
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+class Parts:
+    """A folder beside `output` with an ordinary result file for each solve. Rank 0 keeps it."""
+
+    def __init__(self, output: Path, count: int) -> None:
+        self.output, self.folder = output, output.with_name(f"{output.name}.parts")
+        self.paths = [self.folder / f"{index}.h5" for index in range(count)]
+        self._stamp = self.folder / "fingerprint"
+
+    def open(self, options: dict[str, Any]) -> None:
+        """Make the folder, or take over that of an interrupted run of the same problem."""
+        fingerprint = _fingerprint(options)
+        if self._stamp.exists() and self._stamp.read_text() != fingerprint:
+            if any(self.folder.glob("*.h5")) and not options.get("overwrite"):
+                raise ValueError(
+                    f"{self.folder} holds finished solves of a different problem; "
+                    f"set overwrite to discard them, or choose another output"
+                )
+            self.remove()
+        if not self._stamp.exists():
+            if any(self.folder.glob("*.h5")):
+                raise ValueError(f"{self.folder} is in the way; move it, or choose another output")
+            self.folder.mkdir(exist_ok=True)
+            with output_path(self._stamp) as temporary:
+                temporary.write_text(fingerprint)
+
+    def finished(self) -> list[int]:
+        return [index for index, path in enumerate(self.paths) if path.exists()]
+
+    def merge(self, overwrite: bool) -> None:
+        """Copy all parts into the output, by blocks, and remove them."""
+        files = [ResultFile(path) for path in self.paths]
+        recorded = [found for file in files if (found := file.receivers())]
+        receivers = None
+        if recorded:
+            receivers = recorded[0][0], np.concatenate([values for _, values in recorded])
+        solutions = [file.solution(0, lazy=True) for file in files]
+        write_results(self.output, solutions, receivers, stacked=True, overwrite=overwrite)
+        self.remove()
+
+    def remove(self) -> None:
+        """Delete what was put in the folder, and the folder if that empties it."""
+        for path in [*self.folder.glob("*.h5"), *self.folder.glob(".*.partial")]:
+            if path.name.lstrip(".").partition(".")[0].isdigit():
+                path.unlink()
+        self._stamp.unlink(missing_ok=True)
+        with contextlib.suppress(OSError):
+            self.folder.rmdir()

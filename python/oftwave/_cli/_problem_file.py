@@ -1,0 +1,83 @@
+"""TOML problem files."""
+
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from oftwave._cli import _values
+from oftwave._cli._options import SOLVE, Option
+from oftwave.io._decode import read_text
+
+_OPTIONS = {
+    option.name: option
+    for group in ([Option("model", "FILE", _values.path, "")], *SOLVE.values())
+    for option in group
+}
+_SYNTAX_HINTS = {
+    "[“”‘’„]": "use straight quotes",  # noqa: RUF001
+    r'"[^"]*\\': "write backslashes as /, or use single quotes",
+    r"=\s*[-+\d.e]+\s*,": "write a decimal point, and lists in [brackets]",
+    r"=\s*(True|False|TRUE|FALSE|yes|no)\b": "write true or false",
+    r"=\s*[A-Za-z]": "put text in quotes",
+    "\N{NO-BREAK SPACE}": "it holds a no-break space",
+}
+
+
+def read_problem(path: Path) -> dict[str, Any]:
+    """The file's options, converted, with paths taken from the file's folder."""
+    options: dict[str, Any] = {}
+    for key, value in _parse(path).items():
+        name = key.replace("-", "_")
+        if name not in _OPTIONS:
+            hint = _values.suggestion(key, _OPTIONS) or "; the keys are the flags of oftwave solve"
+            raise ValueError(f"{path}: there is no key {key!r}{hint}")
+        if name in options:
+            raise ValueError(f"{path}: {name} is set twice")
+        option = _OPTIONS[name]
+        _refuse_quoted_commas(value, f"{path}: {key}")
+        if option.repeats:  # a list of numbers is one position, or one list of frequencies
+            several = isinstance(value, list) and any(
+                isinstance(item, list | dict) or name.endswith("_file") for item in value
+            )
+            value = value if several else [value]
+        options[name] = _anchored(option.value(value, f"{path}: {key}"), path.parent)
+    return options
+
+
+def _parse(path: Path) -> dict[str, Any]:
+    try:
+        text = read_text(path, guess_code_page=False)
+        is_guessed = False
+    except ValueError:
+        text, is_guessed = read_text(path), True
+    try:
+        table = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        place = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1].strip() if place else ""
+        hints = [hint for pattern, hint in _SYNTAX_HINTS.items() if re.search(pattern, line)]
+        details = f": {line[:100]}" * bool(line) + "".join(f"; {hint}" for hint in hints[:1])
+        raise ValueError(f"{path} is not valid TOML: {error}{details}") from None
+    if is_guessed and not repr(table).isascii():  # in comments, a wrong code page does no harm
+        read_text(path, guess_code_page=False)
+    return table
+
+
+def _refuse_quoted_commas(value: Any, where: str) -> None:
+    if isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
+            _refuse_quoted_commas(item, where)
+    elif isinstance(value, str) and re.fullmatch(r"[-+\d. ]*\d, *[-+\d., ]+", value):
+        raise ValueError(
+            f"{where} has {value!r}, which could be one number or several; "
+            f"write a decimal point, or a list in [brackets]"
+        )
+
+
+def _anchored(value: Any, folder: Path) -> Any:
+    if isinstance(value, dict):
+        return {key: _anchored(item, folder) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_anchored(item, folder) for item in value]
+    return folder / value if isinstance(value, Path) else value
