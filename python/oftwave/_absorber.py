@@ -14,11 +14,12 @@ from numpy.typing import NDArray
 
 from oftwave._stencil import Reals, basis
 
-Complexes = NDArray[np.complex128]
+Complexes = NDArray[np.inexact]
 
 # A source on the face itself is the worst case for grazing waves, and may err this much more.
 _GRAZING_ALLOWANCE = 6
 _STEEPEST = np.radians(88)  # a stretch turned past 90 degrees amplifies short waves
+_NEAR_SHARE = 0.3  # of a field's norm that lies within a node or two of an open face
 _THICKEST = 64
 
 
@@ -100,10 +101,19 @@ class _Reflector:
         inverse = np.linalg.inv(system)
         unknowns = -(inverse @ (front @ self.incident[..., None]))[..., 0]
         field = np.hstack([self.incident + unknowns[:, :1] / self.incident, unknowns[:, 1:]])
-        left = inverse[:, 0] * self.importance[:, None]
-        slopes = (left * (field @ self.sums.T)) @ (scale[0] - scale[1:]).T
-        slopes += (left * field[:, radius:]) @ (diagonal[0] - diagonal[1:]).T
-        reflection = unknowns[:, 0] * self.importance
+        # Beside the reflected wave, the layer's onset disturbs the last node in front of it.
+        rows = np.zeros((len(field), 2, inverse.shape[1]), complex)
+        rows[:, 0, 0] = self.importance
+        rows[:, 1, 0], rows[:, 1, radius] = (
+            -_NEAR_SHARE * self.importance,
+            _NEAR_SHARE * self.importance,
+        )
+        errors = (rows @ unknowns[..., None])[..., 0]
+        errors[:, 1] -= rows[:, 1, radius]
+        reflection, left = errors.ravel(), rows @ inverse
+        slopes = (left * (field @ self.sums.T)[:, None]) @ (scale[0] - scale[1:]).T
+        slopes += (left * field[:, None, radius:]) @ (diagonal[0] - diagonal[1:]).T
+        slopes = slopes.reshape(-1, 6)
         excess = np.maximum(np.angle(stretch) - _STEEPEST, 0) * np.linalg.norm(reflection) * 10
         return (
             np.concatenate([reflection.real, reflection.imag, excess[0]]),

@@ -21,7 +21,7 @@ Cycle = tuple[tuple[complex, complex], ...]
 KRYLOV_METHODS = ("march", "orthomin", "bicgstab")
 
 # The field may err by 10 rtol. Dispersion gets this much of it, layers 1 and the iteration 3.
-_DISPERSION_SHARE = 4
+_DISPERSION_SHARE = 5
 _FINEST_TOLERANCE = 1e-11
 # A medium is weak if it departs from its median by at most this, and most of it by this.
 _WEAK_PEAK, _WEAK_SPREAD = 0.12, 0.08

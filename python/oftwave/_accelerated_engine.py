@@ -107,7 +107,7 @@ class AcceleratedEngine(Engine):
 
     def identity(self) -> Any:
         """What a checkpoint must share with this engine; the way of iterating may change."""
-        return {"name": "Accelerated", "radius": self.method.radius, "layer": self.method.layer}
+        return {"name": "Accelerated", "radius": self.method.radius}
 
     def _fit_phase(self, index: int, held: int) -> None:
         """Fall back on the low-memory iteration where a phase of the solver's own choosing does
@@ -173,7 +173,12 @@ class AcceleratedEngine(Engine):
                 space, v, scale, residual, failure if missed else None, {"krylov": ["banded"]}
             )
 
-        state = {"scale": scale, "phase": 0, "expected": self.expected_steps(), "used": []}
+        state: dict[str, Any] = {
+            "scale": scale,
+            "phase": 0,
+            "expected": self.expected_steps(),
+            "used": [],
+        }
         state["shares"] = choose_shares(space, g, self.problem)
         if monitor.resumed:
             state = monitor.resumed

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 import os
 from collections.abc import Iterator
 from pathlib import Path
@@ -10,13 +11,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from oftwave._atomic import write_hdf5
+from oftwave._atomic import discard_partials, write_hdf5
 from oftwave._extras import require
 from oftwave._workspace import Blocks, Field, Workspace
 
 _FORMAT = "oftwave checkpoint"
 _VERSION = 1
 _BLOCK_BYTES = 1 << 22
+_CHUNK_VALUES = 1 << 14
 
 
 def digest(space: Workspace, blocks: Blocks) -> str:
@@ -55,6 +57,8 @@ class Checkpoint:
                 self.state = self._read_state()
             elif not os.access(self.path.absolute().parent, os.W_OK):
                 raise ValueError(f"checkpoint {self.path}: its folder is missing or not writable")
+            if space.ranks.rank == 0:
+                discard_partials(self.path)
         if len(set(space.ranks.gather(self.state is None))) > 1:
             raise ValueError(f"checkpoint {self.path} must be on a file system that all ranks see")
 
@@ -84,31 +88,48 @@ class Checkpoint:
         return state
 
     def restore(self, space: Workspace, fields: dict[str, Field]) -> None:
+        """Layers of another thickness, as another release may choose, are cut or left zero."""
         with space.ranks.together(), self._h5py.File(self.path, "r", locking=False) as file:
+            starts = [space.planes.start] + [0] * (len(space.shape) - 1)
+            shifts = [  # from a view's indices to the file's
+                start + stored - axis.margins[0]
+                for start, stored, axis in zip(
+                    starts, file.attrs["margins"], space.axes, strict=True
+                )
+            ]
             for name, field in fields.items():
-                view, first = space.view(field), space.planes.start
-                if file[name].shape != (2, *space.shape):
-                    raise ValueError(
-                        f"checkpoint {self.path} holds unknowns of shape {file[name].shape[1:]}, "
-                        f"but this solver has {space.shape}; use the same method settings"
-                    )
+                view, stored = space.view(field), file[name]
+                view[...] = 0
                 for planes in _plane_blocks(view):
+                    spans = [planes, *(slice(0, size) for size in space.shape[1:])]
+                    source, target = [slice(None)], [slice(None)]
+                    for span, shift, size in zip(spans, shifts, stored.shape[1:], strict=True):
+                        low, high = np.clip([span.start + shift, span.stop + shift], 0, size)
+                        source.append(slice(low, high))
+                        target.append(slice(low - shift, high - shift))
                     try:
-                        view[:, planes] = file[name][:, first + planes.start : first + planes.stop]
+                        view[tuple(target)] = stored[tuple(source)]
                     except OSError as error:
                         raise ValueError(f"checkpoint {self.path} is damaged: {error}") from error
 
     def save(self, space: Workspace, fields: dict[str, Field], state: dict[str, Any]) -> None:
         views = {name: space.view(field) for name, field in fields.items()}
 
+        # Chunks carry checksums. Whole planes suit every split among ranks.
+        planes = max(1, min(_CHUNK_VALUES // math.prod(space.shape[1:]), space.shape[0]))
+        chunks = (1, planes, *space.shape[1:])
+
         def write(pieces: Iterator[tuple[str, int, NDArray]]) -> None:
             with write_hdf5(self.path) as file:
                 file.attrs.update(format=_FORMAT, format_version=_VERSION)
+                file.attrs["margins"] = [axis.margins[0] for axis in space.axes]
                 file.attrs["problem"] = json.dumps(self._identity)
                 file.attrs["state"] = json.dumps({**state, "history": None})
                 file["history"] = np.reshape(state["history"], (-1, 2))
                 for name, view in views.items():
-                    file.create_dataset(name, (2, *space.shape), view.dtype)
+                    file.create_dataset(
+                        name, (2, *space.shape), view.dtype, chunks=chunks, fletcher32=True
+                    )
                 for name, first, values in pieces:
                     file[name][:, first : first + values.shape[1]] = values
 

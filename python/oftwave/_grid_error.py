@@ -14,7 +14,7 @@ from oftwave._workspace import Workspace
 _SAMPLED_POINTS = 100_000  # along each axis
 _FILTER_ORDER = 8  # the medium's roughness is its 16th difference
 # Fitted to the measured errors of discs, spheres, Luneburg lenses and narrow sources.
-_ALIASING = 0.5
+_ALIASING = 0.45
 _NEAR_FIELD = 0.5
 
 
@@ -45,9 +45,7 @@ class GridError:
             squares += dispersion_error(axis.weights * kh**2, waves, path) ** 2 / len(self._axes)
             size, rough, near = problem.ranks.add(self._line_sums(index, axis))
             if size:
-                squares += (
-                    _ALIASING * kh
-                ) ** 2 * path * rough / size + _NEAR_FIELD**2 * near / size
+                squares += _ALIASING**2 * kh**3 * path * rough / size + _NEAR_FIELD**2 * near / size
         return min(math.sqrt(squares), 1.0)
 
     def _line_sums(self, index: int, axis: AxisOperator) -> NDArray:

@@ -84,9 +84,16 @@ class Marcher(Engine):
         return {"final_time": state.get("time"), "stopping_estimate": state.get("estimate")}
 
     def integrate(
-        self, u: Field, v: Field, schedule: ExponentialSchedule, power: float, state: dict[str, Any]
+        self,
+        u: Field,
+        v: Field,
+        schedule: ExponentialSchedule,
+        power: float,
+        state: dict[str, Any],
+        budget: int | None = None,
     ) -> Iterator[int]:
-        """Set v to A^-power u, destroying u. Yields the number of steps taken now and then.
+        """Set v to A^-power u, destroying u. Yields the number of steps taken now and then,
+        and pauses after `budget` steps.
 
         At each yield u, v and `state` are all that a later call needs in order to go on; a new
         pass starts from an empty `state`. At the end `state` holds the final "time" and the
@@ -97,9 +104,10 @@ class Marcher(Engine):
             first_weight = _core.interval_weights(schedule.times(0, 1), power)[0, 0]
             domain.combine(v, first_weight, u, 0, u)
             state.update(step=0, peak=self.peak(u), stopped=False)
-        while not state["stopped"]:
+        pause = math.inf if budget is None else state["step"] + budget
+        while not state["stopped"] and state["step"] < pause:
             start = state["step"]
-            stop = min(start + self.chunk, limit or start + self.chunk)
+            stop = int(min(start + self.chunk, limit or math.inf, pause))
             if schedule.tolerance:
                 stop = min(stop, (start // _STEPS_PER_ESTIMATE + 1) * _STEPS_PER_ESTIMATE)
             # Each node's weight includes its share of the next interval, unless it is the last.

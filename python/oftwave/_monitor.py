@@ -107,16 +107,16 @@ class Monitor:
         """Call between steps. `fields`, with the solution under "v", and `state`, with its
         "scale", are what a resumed run needs."""
         self._bar.update(fraction, self.steps, residual)
-        if self._callback:
 
-            def extract() -> NDArray:
-                return space.extract(fields["v"], state["scale"])
+        def extract() -> NDArray:
+            return space.extract(fields["v"], state["scale"])
 
-            try:
-                with self._ranks.together():
+        try:
+            with self._ranks.together():
+                if self._callback:
                     self._callback(Progress(self.steps, residual, fraction, extract))
-            except KeyboardInterrupt:
-                self._interrupted = True
+        except KeyboardInterrupt:
+            self._interrupted = True
         due = time.monotonic() - self._saved_at >= self._interval
         votes = self._ranks.gather((self._interrupted, due))
         interrupted = any(vote[0] for vote in votes)

@@ -1,4 +1,4 @@
-"""Separable resampling between grids with the same bounds, by blocks of rows."""
+"""Separable resampling between grids, by blocks of rows."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -35,6 +35,16 @@ class _Banded:
     def span(self, rows: slice) -> slice:
         return slice(int(self.nodes[rows].min()), int(self.nodes[rows].max()) + 1)
 
+    def transposed(self, columns: int) -> "_Banded":
+        rows = np.broadcast_to(np.arange(len(self.nodes))[:, None], self.nodes.shape)
+        first, last = np.full(columns, len(rows) - 1), np.zeros(columns, int)
+        np.minimum.at(first, self.nodes, rows)
+        np.maximum.at(last, self.nodes, rows)
+        weights = np.zeros((columns, (last - first).max() + 1))
+        np.add.at(weights, (self.nodes, rows - first[self.nodes]), self.weights)
+        nodes = np.minimum(first[:, None] + np.arange(weights.shape[1]), last[:, None])
+        return _Banded(nodes, weights)
+
     def apply(self, values: NDArray, axis: int, rows: slice | None = None) -> NDArray:
         """The product along `axis`. For only some `rows`, `values` covers just their span."""
         first = 0 if rows is None else self.span(rows).start
@@ -67,6 +77,12 @@ class Resampler:
 
     def __init__(self, source: Grid, target: Grid, matrices: Sequence[_Banded | None]) -> None:
         self._source, self._target, self._matrices = source, target, matrices
+
+    def transposed(self) -> "Resampler":
+        """The transposed map, from `target` to `source`."""
+        pairs = zip(self._matrices, self._source.shape, strict=True)
+        matrices = [matrix and matrix.transposed(columns) for matrix, columns in pairs]
+        return Resampler(self._target, self._source, matrices)
 
     def __call__(self, values: Values, rows: slice | None = None) -> NDArray:
         """The target's `rows`, by default all. Only the source rows that they need are read."""
@@ -120,15 +136,14 @@ def _per_axis(
     build: Callable[[int, NDArray, Sequence[str]], _Banded],
 ) -> Resampler:
     """`build` gets the axis, the target's nodes in units of source cells, and the two ends."""
-    slack = 1e-6 * np.array(source.spacing)[:, None]
-    if source.ndim != target.ndim or (abs(np.subtract(source.bounds, target.bounds)) > slack).any():
-        raise ValueError(f"grids must share their bounds, found {source.bounds}, {target.bounds}")
     pairs = [(edges, edges)] * source.ndim if isinstance(edges, str) else edges
     if unknown := {end for pair in pairs for end in pair} - {"edge", "zero", "even", "odd"}:
         raise ValueError(f"edges must be 'edge', 'zero', 'even' or 'odd', found {unknown}")
     matrices = [
-        None if old == new else build(axis, np.linspace(0, old - 1, new), ends)
-        for axis, (old, new, ends) in enumerate(zip(source.shape, target.shape, pairs, strict=True))
+        None if np.array_equal(old, new) else build(axis, (new - old[0]) / spacing, ends)
+        for axis, (old, new, spacing, ends) in enumerate(
+            zip(source.axes, target.axes, source.spacing, pairs, strict=True)
+        )
     ]
     return Resampler(source, target, matrices)
 
@@ -167,7 +182,7 @@ def restriction(fine: Grid, coarse: Grid, edges: Edges = "edge") -> Resampler:
     def build(axis: int, positions: NDArray, ends: Sequence[str]) -> _Banded:
         ratio = max(coarse.spacing[axis] / fine.spacing[axis], 1)
         reach = math.ceil(_FILTER_REACH * ratio)
-        nodes = positions.astype(int)[:, None] + np.arange(-reach, reach + 2)
+        nodes = np.floor(positions).astype(int)[:, None] + np.arange(-reach, reach + 2)
         distance = (nodes - positions[:, None]) / ratio
         inside = np.maximum(1 - (distance / _FILTER_REACH) ** 2, 0)
         weights = np.sinc(_CUTOFF * distance) * np.i0(_KAISER_BETA * np.sqrt(inside)) * (inside > 0)
@@ -206,15 +221,3 @@ def prolongation(
         return _continued(nodes, weights, length, ends)
 
     return _per_axis(coarse, fine, edges, build)
-
-
-def restrict(array: Values, fine: Grid, coarse: Grid, edges: Edges = "edge") -> NDArray:
-    """`array` on the coarser grid; see `restriction`."""
-    return restriction(fine, coarse, edges)(array)
-
-
-def prolong(
-    array: Values, coarse: Grid, fine: Grid, band: float | Sequence[float], edges: Edges = "edge"
-) -> NDArray:
-    """`array` on the finer grid; see `prolongation`."""
-    return prolongation(coarse, fine, band, edges)(array)

@@ -1,15 +1,19 @@
 """From a user's arguments to a checked problem, and from a finished solve to a Solution."""
 
 import os
+import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from oftwave import _core
+from oftwave._axes import AxisOperator
 from oftwave._boundary import parse_boundary
 from oftwave._checks import count, positive
 from oftwave._engine import Engine
+from oftwave._errors import AccuracyWarning
 from oftwave._grid import Grid
 from oftwave._grid_error import GridError
 from oftwave._memory import require_memory
@@ -88,25 +92,35 @@ def make_problem(
     )
 
 
-def make_setting(problem: Problem, axes: list[Any]) -> Setting:
+def make_setting(problem: Problem, axes: Sequence[AxisOperator] = ()) -> Setting:
     """What sources and receivers need to know about the discretisation `axes`."""
-    # An open face without a layer is the paper's: a Robin face.
-    faces = tuple(
-        tuple(
-            "robin" if face == "open" and cells <= 0 else face
-            for face, cells in zip(pair, axis.margins, strict=True)
-        )
-        for pair, axis in zip(problem.faces, axes, strict=True)
-    )
+    faces = list(problem.faces)
+    for index, axis in enumerate(axes):  # an open face without a layer is the paper's Robin face
+        pairs = zip(faces[index], axis.closures, strict=True)
+        low, high = ("robin" if any(closure) else face for face, closure in pairs)
+        faces[index] = low, high
     band = tuple(float(problem.waves(axis)[-1]) for axis in range(problem.grid.ndim))
     eliminated = any(any(closure) for axis in axes for closure in axis.closures)
     tolerance = min(max(problem.rtol / 3, 1e-12), 1e-3)
-    return Setting(problem.grid, problem.wavenumber, faces, band, tolerance, eliminated)
+    return Setting(problem.grid, problem.wavenumber, tuple(faces), band, tolerance, eliminated)
 
 
 def bind_source(source: Any, problem: Problem, setting: Setting) -> BoundSource:
     with problem.ranks.together():
-        return as_source(source, problem.grid).bind(setting)
+        bound = as_source(source, problem.grid).bind(setting)
+    if bound.background is not None:
+        found, background = problem.survey, abs(bound.background)
+        edges = found.faces[np.isin(problem.faces, ("open", "robin"))]
+        contrast = max(abs(found.least - background), abs(found.greatest - background), found.loss)
+        if abs(edges - background).max(initial=0) > max(0.01 * contrast, 1e-6 * background):
+            warnings.warn(
+                f"the incident wave travels in m = {bound.background:g}, but |m| is "
+                f"{edges.min():.4g} to {edges.max():.4g} on the open faces, and what would scatter "
+                f"beyond them is left out; set the source's background, or enlarge the grid",
+                AccuracyWarning,
+                stacklevel=3,
+            )
+    return bound
 
 
 def source_blocks(source: BoundSource, space: Workspace) -> Blocks:

@@ -17,6 +17,7 @@ from oftwave._accelerated_engine import AcceleratedEngine
 from oftwave._adjoint import Unknowns
 from oftwave._checkpoint import Checkpoint, digest
 from oftwave._checks import count, positive
+from oftwave._coarsening import Coarsening, coarse_grid
 from oftwave._errors import AccuracyWarning, ConvergenceError
 from oftwave._grid import Grid
 from oftwave._interpolation import Probe
@@ -67,6 +68,9 @@ class Solver:
         tqdm is installed.
     comm : mpi4py communicator, optional
         Split the grid into slabs along axis 0. All ranks must make the same calls.
+    coarsen : bool or float
+        Solve on a coarser grid, with medium and source filtered, and interpolate the field back.
+        True keeps 4 points per shortest wavelength; a number keeps that many.
 
     Examples
     --------
@@ -89,6 +93,7 @@ class Solver:
         threads: int | None = None,
         progress: bool | None = None,
         comm: Any = None,
+        coarsen: bool | float = False,
     ) -> None:
         self._problem = make_problem(
             grid,
@@ -100,6 +105,12 @@ class Solver:
             threads=threads,
             comm=comm,
         )
+        self._grid, self._coarsening = grid, None
+        if coarse := coarse_grid(self._problem, coarsen):
+            if isinstance(method, TwoPass):
+                raise ValueError("coarsen needs the Accelerated method: TwoPass needs a fine grid")
+            self._coarsening = Coarsening(self._problem, make_setting(self._problem), coarse)
+            self._problem = self._coarsening.problem
         with self._problem.ranks.together():
             self._engine = plan_engine(self._problem, method)
         if len(set(self._problem.ranks.gather((self._engine.method, self._engine.shape)))) > 1:
@@ -112,7 +123,7 @@ class Solver:
     @property
     def grid(self) -> Grid:
         """The user's grid."""
-        return self._problem.grid
+        return self._grid
 
     def solve(
         self,
@@ -150,7 +161,10 @@ class Solver:
             _check_options(maxiter, callback, on_failure)
             interval = positive("checkpoint_interval", checkpoint_interval)
             guess = self._guess(x0)
-        bound = bind_source(source, problem, self._setting)
+        shared = maxiter, x0 is None, checkpoint and os.path.basename(checkpoint)
+        if len(set(problem.ranks.gather(shared))) > 1:
+            raise ValueError("all ranks must pass the same maxiter and checkpoint, and x0 or none")
+        bound = self._bind(source)
         with self._lock:
             saved = None if checkpoint is None else self._open_checkpoint(checkpoint, bound)
             interval = interval if saved else math.inf
@@ -166,7 +180,7 @@ class Solver:
         problem = self._problem
         with problem.ranks.together():
             _check_options(maxiter, None, on_failure)
-        bound = [bind_source(source, problem, self._setting) for source in sources]
+        bound = [self._bind(source) for source in sources]
         side_by_side = self.grid.ndim == 2 and problem.ranks.ranks == 1
         workers = min(problem.threads, len(bound)) if side_by_side else 1
         with self._lock:
@@ -207,7 +221,7 @@ class Solver:
         ``vdot(b, solve(g).field) == vdot(solve_adjoint(b).field, g)``."""
         _check_options(maxiter, None, on_failure)
         unknowns = self._unknowns("solve_adjoint")
-        bound = bind_source(source, self._problem, self._setting)
+        bound = self._bind(source)
         with self._lock:
             given = source_blocks(bound, self._engine.space)(slice(0, self.grid.shape[0]))
             right = np.zeros(self.grid.shape, complex) if given is None else given
@@ -229,7 +243,7 @@ class Solver:
             derivative by Im m as its imaginary part. Edge nodes answer for the PML behind them.
         """
         unknowns, everything = self._unknowns("misfit_gradient"), slice(0, self.grid.shape[0])
-        bound = bind_source(source, self._problem, self._setting)
+        bound = self._bind(source)
         probe, observed = Probe(self._setting, receivers), np.asarray(data, complex)
         expected = probe.gather(np.broadcast_to(0j, self.grid.shape), everything).shape
         if observed.shape != expected or not np.isfinite(observed).all():
@@ -283,9 +297,16 @@ class Solver:
         values = self._unknowns("to_grid").crop(np.asarray(vector, complex).reshape(shape))
         return self._engine.space.close_ends(values)
 
+    def _bind(self, source: Any) -> BoundSource:
+        if not self._coarsening:
+            return bind_source(source, self._problem, self._setting)
+        fine = bind_source(source, self._coarsening.fine, self._coarsening.setting)
+        return self._coarsening.source(fine, self._setting)
+
     def _unknowns(self, name: str) -> Unknowns:
-        if not isinstance(self._engine, AcceleratedEngine) or self._problem.ranks.ranks > 1:
-            raise ValueError(f"{name} needs the Accelerated method and a single process")
+        is_plain = self._problem.ranks.ranks == 1 and not self._coarsening
+        if not isinstance(self._engine, AcceleratedEngine) or not is_plain:
+            raise ValueError(f"{name} needs the Accelerated method, without comm or coarsen")
         return Unknowns(self._engine)
 
     def _pull_back(self, values: NDArray) -> NDArray:
@@ -311,13 +332,14 @@ class Solver:
             (x0.field, x0.rows.start) if isinstance(x0, Solution) else (np.asarray(x0), 0)
         )
         shape = x0.grid.shape if isinstance(x0, Solution) else values.shape
-        mine = self._engine.space.rows
+        mine = slice(0, self.grid.shape[0]) if self._coarsening else self._engine.space.rows
         if shape != self.grid.shape or not first <= mine.start <= mine.stop <= first + len(values):
             raise ValueError(
                 f"x0 must cover the grid, shape {self.grid.shape}; found {values.shape}"
             )
         if values.dtype.kind not in "iufc" or not np.isfinite(values).all():
             raise ValueError("x0 must hold finite numbers")
+        values = self._coarsening.guess(values) if self._coarsening else values
         return lambda rows: np.asarray(values[rows.start - first : rows.stop - first], complex)
 
     def _open_checkpoint(self, path: str | os.PathLike, source: BoundSource) -> Checkpoint:
@@ -329,7 +351,7 @@ class Solver:
             "rtol": problem.rtol,
             "dtype": str(problem.dtype),
             "method": self._engine.identity(),
-            "medium": digest(space, lambda rows: space.medium.sample(self.grid, rows)),
+            "medium": digest(space, lambda rows: space.medium.sample(problem.grid, rows)),
             "source": digest(space, source_blocks(source, space)),
         }
         return Checkpoint(path, identity, space)
@@ -357,6 +379,8 @@ class Solver:
         field: NDArray | None = None,
     ) -> Solution:
         solution = make_solution(engine, self._setting, source, outcome, monitor, field)
+        if self._coarsening:
+            solution = self._coarsening.solution(solution, source)
         if outcome.failure:
             reason, advice = outcome.failure
             message = (
@@ -392,6 +416,7 @@ def solve(
     threads: int | None = None,
     progress: bool | None = None,
     comm: Any = None,
+    coarsen: bool | float = False,
     x0: ArrayLike | Solution | None = None,
     maxiter: int | None = None,
     callback: Callable[[Progress], Any] | None = None,
@@ -427,6 +452,7 @@ def solve(
         threads=threads,
         progress=progress,
         comm=comm,
+        coarsen=coarsen,
     )
     return solver.solve(
         source,

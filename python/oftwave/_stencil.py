@@ -53,9 +53,12 @@ def design_stencil(waves: Reals, path: float, tolerance: float, radius: int | No
     band = waves[-1]
     travelling, phase = _travelling(waves, path)
     # Near fields lie above the band. Take them for a Gaussian that the grid just resolves.
-    top = min(np.pi, 2.5 * band + 0.5)
-    near = np.linspace(band, top, 25)[1:]
-    strength = tolerance ** ((near / top) ** 2) / near**2 / np.sqrt(len(near))
+    near = np.geomspace(band, np.pi, 33)[1:]
+    strength = (
+        tolerance ** ((near / np.pi) ** 2)
+        / np.maximum(near**2 - band**2, band**2)
+        / np.sqrt(len(near))
+    )
     x = np.concatenate([travelling, near])
     importance = np.concatenate([phase, strength])
 
@@ -78,7 +81,8 @@ def robin_ghosts(radius: int, nodes: int, kh: float, band: float, tolerance: flo
     inward, outward = np.outer(x, np.arange(nodes)), np.outer(x, np.arange(1, radius + 1))
     waves = np.cos(inward) - 1j * kh * np.sin(inward) / x[:, None]
     excess = 2j * kh * np.sin(outward) / x[:, None]
-    # Damping keeps the weights small, and so keeps waves above the band from gaining energy.
-    damping = 0.3 * tolerance * np.sqrt(len(x)) * np.eye(nodes)
+    # Damping keeps the weights small and near the face, away from what is not such a wave.
+    growth = tolerance ** -(np.maximum(np.arange(nodes) - radius, 0) / (radius + 2))
+    damping = np.diag(0.3 * tolerance * np.sqrt(len(x)) * growth)
     targets = np.vstack([excess, np.zeros((nodes, radius))])
     return np.linalg.lstsq(np.vstack([waves, damping]), targets, rcond=None)[0].T

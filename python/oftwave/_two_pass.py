@@ -79,15 +79,15 @@ class TwoPassEngine(Marcher):
         norm = space.domain.norm(fields["u"])
         if norm == 0:
             return Outcome(space, fields["v"], scale, 0.0)
-        state = {"scale": scale, "attempt": 0, "pass": 0, "march": {}}
+        state: dict[str, Any] = {"scale": scale, "attempt": 0, "pass": 0, "march": {}}
         state["choice"] = [_PILOT_STEP, _PILOT_TOLERANCE]
         if monitor.resumed:
             state = monitor.resumed
             monitor.restore(space, fields)
-        limit = maxiter or (math.inf if given else _DEFAULT_STEP_LIMIT)
+        limit = maxiter or _DEFAULT_STEP_LIMIT
         while True:
             schedule = given or self.own_schedule(*state["choice"])
-            finished = self._passes(fields, schedule, state, monitor, limit)
+            finished = self._passes(fields, schedule, state, monitor, maxiter if given else limit)
             load(space, fields["u"], scale)
             residual = space.helmholtz.apply(fields["u"], fields["v"], fields["u"]) / norm
             monitor.record(residual)
@@ -112,19 +112,21 @@ class TwoPassEngine(Marcher):
         schedule: ExponentialSchedule,
         state: dict[str, Any],
         monitor: Monitor,
-        limit: float,
+        limit: int | None,
     ) -> bool:
         """Returns whether both passes ended within `limit` steps in all."""
         expected = self._pass_steps(schedule)
         while True:
-            for steps in self.integrate(fields["u"], fields["v"], schedule, 0.5, state["march"]):
+            budget = None if limit is None else limit - monitor.steps
+            march = state["march"]
+            for steps in self.integrate(fields["u"], fields["v"], schedule, 0.5, march, budget):
                 monitor.steps += steps
-                fraction = (state["pass"] + min(state["march"]["step"] / expected, 1)) / 2
+                fraction = (state["pass"] + min(march["step"] / expected, 1)) / 2
                 is_pilot = self.method.schedule is None and state["attempt"] == 0
                 monitor.tick(self.space, fields, state, math.nan, 0 if is_pilot else fraction)
-                if monitor.steps >= limit and not (state["pass"] and state["march"]["stopped"]):
-                    monitor.save(self.space, fields, state, required=False)
-                    return False
+            if not march["stopped"]:
+                monitor.save(self.space, fields, state, required=False)
+                return False
             if state["pass"] == 1:
                 return True
             fields["u"], fields["v"] = fields["v"], fields["u"]

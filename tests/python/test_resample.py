@@ -3,7 +3,16 @@ import pytest
 from scipy.interpolate import RegularGridInterpolator
 
 from oftwave._grid import Grid
-from oftwave._resample import interpolation, prolong, prolongation, restrict, restriction
+from oftwave._resample import interpolation, prolongation, restriction
+
+
+def restrict(array, *grids_and_edges, **options):
+    return restriction(*grids_and_edges, **options)(array)
+
+
+def prolong(array, *grids_and_band, **options):
+    return prolongation(*grids_and_band, **options)(array)
+
 
 COARSE, FINE = Grid(81), Grid.from_bounds((0, 80), 347)
 (X,), (FINE_X,) = COARSE.axes, FINE.axes
@@ -59,6 +68,11 @@ def test_rows_of_a_complex_single_precision_field():
     np.testing.assert_allclose(down(large, slice(25, 31)), down(large)[25:31], atol=1e-5)
 
 
-def test_bounds_must_agree():
-    with pytest.raises(ValueError, match="bounds"):
-        restrict(FINE_X, FINE, Grid(80))
+def test_the_transpose_of_a_map_between_different_bounds():
+    coarse, fine = Grid((30, 17), 1.0, -4.0), Grid((90, 41), 0.2)
+    up = prolongation(coarse, fine, 1.5)
+    rng = np.random.default_rng(0)
+    x, y = rng.standard_normal(coarse.shape), rng.standard_normal(fine.shape)
+    assert np.vdot(y, up(x)) == pytest.approx(np.vdot(up.transposed()(y), x))
+    waves = [np.cos(sum(grid.coordinates())) for grid in (coarse, fine)]
+    np.testing.assert_allclose(up(waves[0]), waves[1], atol=1e-4)

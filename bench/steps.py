@@ -1,0 +1,110 @@
+"""Nanoseconds a point and step in complex64, beside `v += w*u` on the same arrays.
+
+python bench/steps.py [--nodes 256]
+"""
+
+import argparse
+import time
+from collections.abc import Iterator
+
+import numpy as np
+
+import oftwave as ow
+from harness import THREADS, describe_machine, print_table
+
+RADIUS, LAYER = 4, 6
+SCHEDULE = ow.ExponentialSchedule(0.01, 0.1, 10, steps=100)
+# Each with its floating-point operations and its least memory traffic in bytes, a point and step,
+# counted from the kernels. A stencil takes 18 RADIUS + 39, a compact sweep about 52, and the
+# paper's sweeps 41 with the medium and 22 without.
+STENCIL, SWEEPS = 18 * RADIUS + 39, 3 * 52
+METHODS = {
+    "TwoPass": (ow.TwoPass(SCHEDULE), 41 + 2 * 22 + 8, 52),
+    "march": (ow.Accelerated(radius=RADIUS, layer=LAYER, krylov="march"), STENCIL + SWEEPS + 8, 56),
+    "Orthomin(0)": (
+        ow.Accelerated(radius=RADIUS, layer=LAYER, krylov="orthomin", history=0),
+        STENCIL + SWEEPS + 54,
+        116,
+    ),
+    "BiCGSTAB": (
+        ow.Accelerated(radius=RADIUS, layer=LAYER, krylov="bicgstab"),
+        STENCIL + SWEEPS + 45,
+        94,
+    ),
+}
+STREAM_BYTES = 24
+# Strong enough that the sweeps see it, and a source that leaves no plane idle.
+MEDIUM = ow.media.Function(lambda x, y, z: 1.25 + 0.25 * np.sin(0.1 * x) * np.cos(0.1 * (y + z)))
+SOURCE = ow.FunctionSource(lambda x, y, z: np.cos(0.9 * x) * np.cos(0.8 * y) * np.cos(0.7 * z))
+
+
+def measure(name: str, unknowns: int, threads: int) -> tuple[float, float]:
+    """The median step and the best streaming loop, in nanoseconds an unknown."""
+    nodes = unknowns + 2 if name == "TwoPass" else unknowns - 2 * LAYER
+    solver = ow.Solver(
+        ow.Grid((nodes,) * 3),
+        MEDIUM,
+        wavenumber=0.5 if name == "TwoPass" else 1.2,
+        method=METHODS[name][0],
+        dtype="complex64",
+        threads=threads,
+        progress=False,
+    )
+    marks = []
+    solver.solve(
+        SOURCE,
+        maxiter=32,
+        on_failure="return",
+        callback=lambda progress: marks.append((time.perf_counter(), progress.steps)),
+    )
+    seconds, steps = np.diff(marks, axis=0).T
+    domain = solver._engine.space.domain
+    u, v, streams = domain.make_field(), domain.make_field(), []
+    for _ in range(15):
+        start = time.perf_counter()
+        domain.combine(v, 1, v, 0.3 + 0.1j, u)
+        streams.append(time.perf_counter() - start)
+    return float(np.median(seconds / steps)) * 1e9 / unknowns**3, min(streams) * 1e9 / unknowns**3
+
+
+def peak_gflops() -> float:
+    """The rate of a large single-precision matrix product."""
+    matrix, times = np.ones((2000, 2000), np.float32), []
+    for _ in range(5):
+        start = time.perf_counter()
+        matrix @ matrix
+        times.append(time.perf_counter() - start)
+    time.sleep(0.5)  # until BLAS' threads stop spinning
+    return 2 * len(matrix) ** 3 / min(times) / 1e9
+
+
+def rows(nodes: int, gflops: float) -> Iterator[list[str]]:
+    for name, (_, operations, traffic) in METHODS.items():
+        step, stream = measure(name, nodes, THREADS)
+        single = measure(name, nodes, 1)[0]
+        neighbours = [measure(name, nodes + change, THREADS)[0] for change in (-8, 8)]
+        yield [
+            name,
+            f"{step:.2f}",
+            f"{stream:.2f}",
+            f"{step / stream:.1f}",
+            f"{single / step:.2f}",
+            ", ".join(f"{step / other - 1:+.0%}" for other in neighbours),
+            f"{operations / step / gflops:.0%}",
+            f"{traffic / step / (STREAM_BYTES / stream):.0%}",
+        ]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--nodes", type=int, default=256, help="unknowns along each axis")
+    nodes, gflops = parser.parse_args().nodes, peak_gflops()
+    print(describe_machine(["oftwave"]))
+    print(f"\n{nodes}³ unknowns, {THREADS} threads; matrix products reach {gflops:.0f} GFlop/s.\n")
+    header = ["step", "ns", "`v += w*u`", "ratio", "gain over 1 thread"]
+    header += [f"against {nodes - 8}³, {nodes + 8}³", "of peak arithmetic", "of memory bandwidth"]
+    print_table(header, rows(nodes, gflops))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,42 @@
+from collections.abc import Sequence
+from enum import Enum
+from types import ModuleType
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+version: str
+compiler: str
+max_radius: int
+# Each holds Field, Domain, Helmholtz, Paraxial, Cycle, March, Orthomin and Bicgstab.
+complex64: ModuleType
+complex128: ModuleType
+
+class Face(Enum):
+    robin = ...
+    dirichlet = ...
+    neumann = ...
+
+class Axis:
+    weights: NDArray[np.float64]
+    diagonal: NDArray[np.complex128]
+    scale: NDArray[np.complex128]
+    taps: list[tuple[int, int, complex]]
+    def __init__(
+        self,
+        weights: ArrayLike,
+        diagonal: ArrayLike,
+        scale: ArrayLike,
+        taps: Sequence[tuple[int, int, complex]],
+    ) -> None: ...
+
+class Stage:
+    def __init__(
+        self, step: complex, weight: complex, shares: Sequence[float], uniform: complex | None
+    ) -> None: ...
+
+def instruction_sets() -> list[str]: ...
+def default_threads() -> int: ...
+def interval_weights(times: ArrayLike, power: float) -> NDArray[np.complex128]: ...
+def robin_closure(kh: float) -> tuple[complex, complex]: ...
+def three_point_axis(nodes: int, kh: float, low: Face, high: Face) -> Axis: ...

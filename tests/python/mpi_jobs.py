@@ -1,0 +1,116 @@
+"""What test_mpi.py runs under mpiexec: python mpi_jobs.py JOB [ARGUMENT]."""
+
+import os
+import signal
+import sys
+
+import numpy as np
+import pytest
+from mpi4py import MPI
+from reference import bump, distance
+
+import oftwave as ow
+
+COMM = MPI.COMM_WORLD
+TWO_PASS = ow.TwoPass(ow.ExponentialSchedule(0.05, 0.5, 20, steps=15))
+PLANE = ow.Grid((83, 70), (0.15, 0.14))
+LENS = ow.media.Luneburg((6, 5), 3)
+
+
+def whole(solution):
+    return np.concatenate(COMM.allgather(solution.field))
+
+
+def agreement():
+    cases = [
+        (PLANE, "open", 0),
+        (PLANE, [("dirichlet", "neumann"), ("neumann", "open")], 0.1j),
+        (ow.Grid((53, 13, 19), 0.15), [("robin", "open"), ("dirichlet", "open"), "open"], 0),
+        (ow.Grid((11, 30), 0.15), "open", 0),  # the outer ranks hold little but the PML
+    ]
+    for grid, boundary, loss in cases:
+        m = 1 + loss + 0.3 * bump(grid, 1, 1)
+        middle = [np.mean(bounds) + 0.02 for bounds in grid.bounds]
+        for method in (TWO_PASS, ow.Accelerated(radius=4, layer=8)):
+            options = {"wavenumber": 4.0, "boundary": boundary, "method": method}
+            solver = ow.Solver(grid, m, comm=COMM, threads=1 + COMM.rank % 2, **options)
+            firsts = COMM.allgather(solver.solve(0).rows.start)
+            edges = [
+                [(first - 0.5) * 0.15, *middle[1:]]
+                for first in firsts
+                if 3 < first < grid.shape[0] - 3
+            ]
+            points = [middle, *edges]
+            source = sum(ow.PointSource(point) for point in points)
+            found, expected = solver.solve(source), ow.solve(grid, m, source, **options)
+            tolerance = 1e-12 if method is TWO_PASS else 3e-3
+            assert distance(whole(found), expected.field) < tolerance
+            assert distance(found.at(points), expected.at(points)) < tolerance
+            assert found.steps <= 1.1 * expected.steps
+            assert np.allclose(np.concatenate(COMM.allgather(found.medium)), m)
+            if method is TWO_PASS:
+                assert found.residual == pytest.approx(expected.residual)
+
+    wave = ow.PlaneWave((1, 0))
+    found = ow.solve(PLANE, LENS, wave, wavenumber=7, comm=COMM)
+    expected = ow.solve(PLANE, LENS, wave, wavenumber=7)
+    assert found.steps <= 1.1 * expected.steps
+    assert distance(found.far_field([0, 1, 2]), expected.far_field([0, 1, 2])) < 3e-3
+
+
+def errors():
+    """Each fault lies with the last rank alone."""
+    is_last = COMM.rank == COMM.size - 1
+    bad = np.ones(PLANE.shape)
+    bad[-3, 4] = np.nan
+
+    def callback(_):
+        if is_last:
+            raise ZeroDivisionError("from the callback")
+
+    def interrupt(_):
+        if is_last:
+            os.kill(os.getpid(), signal.SIGINT)
+
+    for change, kind, message in [
+        ({"m": bad}, ValueError, "finite"),
+        ({"source": bad}, ValueError, "finite"),
+        ({"wavenumber": -1 if is_last else 4}, ValueError, "wavenumber"),
+        ({"wavenumber": 5 if is_last else 4}, ValueError, "the same"),
+        ({"maxiter": 5 if is_last else 50}, ValueError, "the same"),
+        ({"method": TWO_PASS if is_last else None}, ValueError, "the same"),
+        ({"callback": callback}, ZeroDivisionError, "from the callback"),
+        ({"callback": interrupt if is_last else None}, KeyboardInterrupt, None),
+        ({"maxiter": 8}, ow.ConvergenceError, "maxiter"),
+        ({"grid": ow.Grid((5, 40), 0.1), "boundary": "neumann"}, ValueError, "too many ranks"),
+    ]:
+        with pytest.raises(kind, match=message):
+            ow.solve(**{"grid": PLANE, "m": 1, "source": 1, "wavenumber": 4} | change, comm=COMM)
+
+
+def _long_run(name, path, **options):
+    method = (
+        ow.TwoPass(ow.ExponentialSchedule(0.05, 0.5, 20, steps=40)) if name == "two-pass" else None
+    )
+    arguments = (PLANE, LENS, ow.PlaneWave((1, 0)))
+    expected = ow.solve(*arguments, wavenumber=4, method=method)
+    found = ow.solve(*arguments, wavenumber=4, method=method, comm=COMM, checkpoint=path, **options)
+    assert distance(whole(found), expected.field) < (1e-12 if method else 3e-3)
+
+
+def killed(name, path):
+    def die(progress):
+        if COMM.rank == 1 and os.path.exists(path) and progress.steps > 20:
+            os.kill(os.getpid(), signal.SIGKILL)
+
+    _long_run(name, path, callback=die, checkpoint_interval=1e-9)
+
+
+def resumed(name, path):
+    seen = []
+    _long_run(name, path, callback=seen.append)
+    assert seen[0].steps > (40 if name == "two-pass" else 20)
+
+
+if __name__ == "__main__":
+    globals()[sys.argv[1]](*sys.argv[2:])
