@@ -72,7 +72,7 @@ class _Job:
     def refined_power(self, exponent: float, monitor: Monitor) -> Outcome:
         """Shorten the steps and lengthen the march until two results agree."""
         domain, rtol, order = self.space.domain, self.problem.rtol, self.marcher.order
-        step, tolerance, shrink = _FIRST_STEP ** (2 / order), min(30 * rtol, 1), 0.5
+        step, tolerance, shrink = _FIRST_STEP ** (2 / order), min(4 * rtol, 1), 0.5
         outcome = self.power(exponent, self.marcher.own_schedule(step, tolerance), monitor)
         for _ in range(_REFINEMENTS):
             step, tolerance, coarse = step * shrink, tolerance / 4, outcome.values
@@ -83,7 +83,7 @@ class _Job:
             outcome.notes["estimated_error"] = error = _SAFETY * change * shrink / (1 - shrink)
             if error <= rtol:
                 return outcome
-            shrink = min(max((0.5 * rtol / error) ** (1 / order), 0.2), 0.5)
+            shrink = min(max((0.5 * rtol / error) ** (1 / order), 0.25), 0.5)
         outcome.failure = "stall", f"rtol {rtol:g} was missed: the error is about {error:.1e}"
         return outcome
 
