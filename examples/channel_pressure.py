@@ -1,4 +1,4 @@
-"""Pressure fluctuations over a channel wall, for turbulent_channel.py: read from a file, or made up.
+"""Pressure fluctuations over a channel wall, for turbulent_channel.py: from a file, or made up.
 
 Both functions return an array (x, y, z) at the given nodes, y being the distance from the wall.
 """

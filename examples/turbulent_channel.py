@@ -104,6 +104,8 @@ def main(arguments=None):
     upper = images.field[:, -grid.shape[1] :]
     difference = np.linalg.norm(upper - wall.field) / np.linalg.norm(wall.field)
     print(f"difference of the two scattered fields: {difference:.1e}")
+    stated = sum(solution.residual + solution.grid_error for solution in (wall, images))
+    print(f"their residuals and estimated errors add up to {stated:.1e}")
 
     draw(wall, label).savefig(options.output, dpi=120)
     print(f"wrote {options.output}")

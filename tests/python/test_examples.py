@@ -1,0 +1,176 @@
+"""The scripts in examples/, at reduced sizes."""
+
+import importlib
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+from reference import distance
+
+import oftwave as ow
+
+NODES = [np.linspace(-2.5, 2.5, 21), np.linspace(0, 1, 9), np.linspace(-1.5, 1.5, 13)]
+
+
+@pytest.fixture
+def example(monkeypatch, tmp_path):
+    """Imports a script, to run in an empty folder."""
+    pytest.importorskip("matplotlib").use("agg")
+    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "examples")
+    monkeypatch.chdir(tmp_path)
+    yield importlib.import_module
+    importlib.import_module("matplotlib.pyplot").close("all")
+
+
+@pytest.fixture
+def run(example, capsys):
+    """Runs a script, checks that it drew a picture, and returns what it printed."""
+
+    def run(name, arguments):
+        example(name).main(arguments.split())
+        assert importlib.import_module("matplotlib.image").imread(f"{name}.png").std() > 0.1
+        return capsys.readouterr().out
+
+    return run
+
+
+def figure(words, text):
+    return float(re.search(rf"{words}:? ([-+.e\d]+)", text)[1])
+
+
+@pytest.mark.parametrize(
+    ("name", "intervals", "order"), [("oft_interval", 8, 2), ("oft_real_line", 400, 1)]
+)
+def test_order_of_the_calculus_examples(example, name, intervals, order):
+    coarse, fine = (example(name).error(n) for n in (intervals, 2 * intervals))
+    assert fine < 5e-3
+    assert np.log2(coarse / fine) == pytest.approx(order, abs=0.05)
+
+
+def test_lens(run):
+    text = run("luneburg_lens", "--wavenumber 5 --points 6")
+    assert figure("error of the scattered field", text) < 1e-2
+    assert figure("computed focus", text) == pytest.approx(figure("exact focus", text), rel=1e-2)
+
+
+def test_emblem(run, example):
+    assert figure("estimated error", run("emblem", "--wavelengths 8")) < 2e-2
+    grid, m, _ = example("emblem").problem(8, 10)
+    assert (m.sample(grid).min(), m.sample(grid).max()) == pytest.approx((1, 1.1))
+
+
+@pytest.mark.parametrize(
+    ("paper", "ink", "dtype"),
+    [
+        (255, 0, "uint8"),
+        (True, False, bool),
+        (1000, 60000, "uint16"),
+        ((255, 255, 255), (200, 0, 0), "uint8"),
+        ((0, 0, 0, 0), (0, 0, 0, 255), "uint8"),
+        ((255, 255, 255, 0), (255, 255, 255, 255), "uint8"),
+    ],
+)
+def test_mask_is_upright_and_keeps_its_proportions(example, paper, ink, dtype):
+    pixels = np.full((100, 200, *np.shape(paper)), paper, dtype)
+    pixels[10:40, 150:190] = ink  # at the top right: x from 2 to 3.6, y from 0.4 to 1.6
+    pytest.importorskip("PIL.Image").fromarray(pixels).save("mask.png")
+    grid, m, _ = example("emblem").problem(20, 10, "mask.png")
+    assert (m.min(), m.max()) == pytest.approx((1, 1.1))
+    x, y = (np.broadcast_to(c, m.shape)[m > 1.05] for c in grid.coordinates())
+    assert [x.min(), x.max(), y.min(), y.max()] == pytest.approx([2, 3.6, 0.4, 1.6], abs=0.06)
+
+
+def test_unusable_masks(run, capsys):
+    pytest.importorskip("PIL.Image").new("L", (9, 9)).save("blank.png")
+    Path("text.png").write_text("no image")
+    for name, words in ("blank", "blank"), ("text", "cannot identify"), ("none", "No such file"):
+        with pytest.raises(SystemExit):
+            run("emblem", f"--wavelengths 4 --mask {name}.png")
+        assert words in capsys.readouterr().err
+
+
+def test_channel_wall_agrees_with_images(run):
+    text = run("turbulent_channel", "--wavenumber 15 --points 5")
+    assert "synthetic" in text
+    assert figure("two scattered fields", text) < figure("add up to", text) < 2e-2
+
+
+def test_refraction_follows_the_gas_law(example):
+    pressure = np.array([0.01, 0.01, -0.02, 0.03]).reshape(1, 4, 1)
+    density = (1 + pressure) ** (1 / 1.4)
+    slope = ((density + 1e-6) ** 1.4 - (density - 1e-6) ** 1.4) / 2e-6
+    assert example("turbulent_channel").refraction(pressure) == pytest.approx(slope[0, 0] / slope)
+
+
+def test_synthetic_pressure_is_seeded(example):
+    first, again, other = (
+        example("channel_pressure").synthetic_pressure(NODES, seed) for seed in (0, 0, 1)
+    )
+    assert np.array_equal(first, again) and distance(first, other) > 0.5
+
+
+def pressure(x, y, z):
+    return 0.01 * np.sin(x) * np.exp(-3 * y) * np.cos(0.7 * z + 1)
+
+
+def write_cutout(rows=slice(None), name="Pressure_0001", length=6.0, order=(2, 1, 0), scale=1):
+    """A file like the database's, whose corner at either wall holds `pressure`."""
+    x, z = np.linspace(0, length, 90), np.linspace(0, 3.5, 40)
+    y = -np.cos(np.linspace(0, np.pi, 121))[rows]
+    values = scale * pressure(*np.ix_(x, 1 - abs(y), z))
+    with pytest.importorskip("h5py").File("cutout.h5", "w") as file:
+        file[name] = np.float32(values.transpose(order)[..., None])
+        file["xcoor"], file["ycoor"], file["zcoor"] = map(np.float32, (x + 7, y, z + 2))
+
+
+@pytest.mark.parametrize("rows", [slice(None), slice(61), slice(60, None)])
+@pytest.mark.parametrize("name", ["Pressure_0001", "pressure_0042"])
+def test_cutout_is_read_along_its_stretched_axis(example, rows, name):
+    write_cutout(rows, name)
+    x, y, z = np.ix_(*NODES)
+    found = example("channel_pressure").cutout_pressure(NODES, "cutout.h5")
+    assert distance(found, pressure(x + 2.5, y, z + 1.5)) < 2e-3
+
+
+def test_channel_from_a_cutout(run):
+    write_cutout()
+    text = run("turbulent_channel", "--wavenumber 10 --points 6 --cutout cutout.h5")
+    assert "synthetic" not in text
+    assert figure("two scattered fields", text) < figure("add up to", text) < 2e-2
+
+
+@pytest.mark.parametrize(
+    ("fault", "words"),
+    [
+        ({"name": "Velocity_0001"}, "needs a pressure"),
+        ({"order": (0, 1, 2)}, "must have shape"),
+        ({"rows": slice(20, 100)}, "reach a wall"),
+        ({"rows": slice(40)}, "ycoor must span 1"),
+        ({"length": 4.0}, "xcoor must span 5"),
+        ({"scale": np.nan}, "fluctuations"),
+    ],
+)
+def test_unusable_cutouts(example, fault, words):
+    write_cutout(**fault)
+    with pytest.raises(ValueError, match=words):
+        example("channel_pressure").cutout_pressure(NODES, "cutout.h5")
+
+
+@pytest.mark.parametrize(
+    ("name", "size", "wavenumber", "boundary"),
+    [
+        ("emblem", (3, 30), 0.6 * np.pi, "robin"),
+        ("turbulent_channel", (4, 24), 4, ["robin", ("dirichlet", "robin"), "robin"]),
+        ("luneburg_lens", (1.2, 18), 1.2, "robin"),
+    ],
+)
+def test_two_pass_agrees_with_the_default_solver(example, name, size, wavenumber, boundary):
+    """On the paper's Robin faces, since "open" means a PML to one method and not to the other."""
+    problem = example(name).problem(*size)
+    options = {"wavenumber": wavenumber, "boundary": boundary, "threads": 1}
+    method = ow.TwoPass(ow.ExponentialSchedule(2e-4, 0.07, at_time=20.0, final_time=150.0))
+    default = ow.solve(*problem, **options)
+    paper = ow.solve(*problem, method=method, dtype="complex64", **options)
+    stated = sum(solution.residual + solution.grid_error for solution in (default, paper))
+    assert distance(paper.field, default.field) < stated < 0.05
