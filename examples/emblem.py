@@ -58,7 +58,7 @@ def problem(wavelengths, points, mask=None):
 
 def draw(solutions):
     count = len(solutions)
-    figure = plt.figure(figsize=(5.5 * count, 7.8), layout="constrained")
+    figure = plt.figure(figsize=(5 * count + 1, 7.8), layout="constrained")
     cells = figure.add_gridspec(2, count, height_ratios=[1.7, 1])
     for column, (wavelengths, solution) in enumerate(solutions.items()):
         size = abs(solution.total).T

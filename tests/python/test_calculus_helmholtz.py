@@ -76,7 +76,7 @@ def test_powers_converge_at_their_order(ndim, loss, exponent, stepper, step, ord
 
 
 @everywhere
-@pytest.mark.parametrize("exponent", [-1, -0.8, -0.2, 0.5])
+@pytest.mark.parametrize("exponent", [-1, -0.8, -0.5, -0.2, 0.5])
 @pytest.mark.parametrize(("stepper", "rtol"), [("bdf1", 2e-2), (None, 1e-2), (None, 1e-4)])
 def test_rtol_alone(ndim, loss, exponent, stepper, rtol):
     assert dense(ndim, loss).error(exponent, rtol=rtol, stepper=stepper) < rtol
