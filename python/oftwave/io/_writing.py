@@ -2,14 +2,12 @@
 
 import errno
 import os
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from oftwave._atomic import atomic_path
-from oftwave._extras import require
+from oftwave._atomic import atomic_path, write_hdf5
 
 
 def check_target(path: Path, overwrite: bool) -> None:
@@ -28,33 +26,23 @@ def check_target(path: Path, overwrite: bool) -> None:
 
 
 @contextmanager
-def output_path(path: Path) -> Iterator[Path]:
-    """`atomic_path`, with any failure of the disk as an OSError that names `path`."""
+def _named_errors(path: Path) -> Iterator[None]:
+    """Make a failure of the disk name `path`, not its temporary."""
     try:
-        with atomic_path(path) as temporary:
-            yield temporary
-    except (OSError, RuntimeError, ValueError) as error:
-        cause: BaseException | None = error
-        while cause is not None:  # closing the file fails too, and hides the first failure
-            quoted = re.search(r"errno = (\d+)", str(cause))
-            if number := getattr(cause, "errno", None) or (quoted and int(quoted[1])):
-                raise OSError(number, f"not written: {os.strerror(number)}", str(path)) from error
-            cause = cause.__context__
-        raise
+        yield
+    except OSError as error:
+        if not error.errno:
+            raise
+        raise OSError(error.errno, f"not written: {os.strerror(error.errno)}", str(path)) from error
+
+
+@contextmanager
+def output_path(path: Path) -> Iterator[Path]:
+    with _named_errors(path), atomic_path(path) as temporary:
+        yield temporary
 
 
 @contextmanager
 def output_hdf5(path: Path) -> Iterator[Any]:
-    """An open HDF5 file on an `output_path`."""
-    h5py = require("h5py")
-    # Cached data is written when a dataset is released. h5py can only print a failure there,
-    # and HDF5 then crashes; without caches, a failure is raised by the write itself.
-    access = h5py.h5p.create(h5py.h5p.FILE_ACCESS)
-    access.set_sieve_buf_size(0)
-    access.set_cache(0, 0, 0, 0.0)
-    access.set_fclose_degree(h5py.h5f.CLOSE_STRONG)
-    with (
-        output_path(path) as temporary,
-        h5py.File(h5py.h5f.create(os.fsencode(temporary), fapl=access)) as file,
-    ):
+    with _named_errors(path), write_hdf5(path) as file:
         yield file
