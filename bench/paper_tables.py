@@ -1,6 +1,6 @@
 """Tables 1 and 2 of Cubillos and Jimenez beside the published values.
 
-python bench/paper_tables.py [--max-seconds 1800]
+python bench/paper_tables.py [--max-seconds 1800] [--dimensions 1 2 3]
 """
 
 import argparse
@@ -102,10 +102,13 @@ def row(ndim: int, step: float, steps: int, nodes: int, max_seconds: float) -> l
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--max-seconds", type=float, default=1800, help="skip longer rows")
+    parser.add_argument("--dimensions", type=int, nargs="+", choices=(1, 2, 3), default=(1, 2, 3))
     args = parser.parse_args()
     print(describe_machine(["oftwave"]))
     print("\nPublished values are in brackets; * marks a difference of over 15%.\n")
-    cases = [(ndim, *key) for ndim in (1, 2, 3) for key in PUBLISHED if ndim <= len(PUBLISHED[key])]
+    cases = [
+        (ndim, *key) for ndim in args.dimensions for key in PUBLISHED if ndim <= len(PUBLISHED[key])
+    ]
     print_table(
         ["", "Δt₀", "steps", "nodes", "error of v₁", "ϱ", "error of v₂", "residual", "time"],
         (row(*case, args.max_seconds) for case in cases),

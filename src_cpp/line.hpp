@@ -11,11 +11,6 @@ namespace oftwave {
 struct LineRow {
   double blend_lower = 0, blend_upper = 0;
   Scalar lower, diagonal, upper;
-
-  bool operator==(const LineRow& other) const {
-    return blend_lower == other.blend_lower && blend_upper == other.blend_upper &&
-           lower == other.lower && diagonal == other.diagonal && upper == other.upper;
-  }
 };
 
 using LineMatrices = std::vector<LineRow>;
@@ -44,19 +39,13 @@ class LineSystem {
     pivots_.resize(rows.size());
     blended_ = false;
     Scalar inverse = 0, upper = 0;
-    bool settled = false;  // equal rows soon give equal pivots, which spares 1D its divisions
     for (std::size_t i = 0; i < rows.size(); ++i) {
       const LineRow& row = rows[i];
-      if (settled && row == rows[i - 1]) {
-        pivots_[i] = pivots_[i - 1];
-        continue;
-      }
       const Scalar lower = mass * row.blend_lower + stiffness * row.lower;
       const Scalar pivot = mass + stiffness * row.diagonal - lower * upper;
-      const Scalar last_inverse = inverse, last_upper = upper;
+      const Scalar last_inverse = inverse;
       inverse = std::conj(pivot) / (pivot.real() * pivot.real() + pivot.imag() * pivot.imag());
       upper = (mass * row.blend_upper + stiffness * row.upper) * inverse;
-      settled = inverse == last_inverse && upper == last_upper;
       blended_ |= row.blend_lower != 0 || row.blend_upper != 0;
       pivots_[i] = {static_cast<T>(row.blend_lower), static_cast<T>(row.blend_upper),
                     to_pair<T>(lower * last_inverse), to_pair<T>(gain * inverse),

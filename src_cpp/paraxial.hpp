@@ -6,6 +6,7 @@
 
 #include "helmholtz.hpp"
 #include "line.hpp"
+#include "single_line.hpp"
 #include "sweeps.hpp"
 
 namespace oftwave {
@@ -30,6 +31,11 @@ class Paraxial {
   // The paper's BDF1 step, then sum += weight u within its last sweep.
   void bdf1(Field<T>& u, Field<T>& sum, double step, Scalar weight) {
     const Domain<T>& d = *domain_;
+    if (d.slab.ndim == 1 && !d.link) {
+      return run_team(1, 1, [&](int, Index, Index) {
+        single_line_.step(matrices_[0], *d.medium, Scalar(0, -step), u, sum, weight);
+      });
+    }
     set_systems(step);
     const Outcome<T> accumulate{true, &sum, weight};
     sweeps_.along_first(systems_[0].line(), u, d.slab.ndim == 1 ? accumulate : Outcome<T>{});
@@ -95,6 +101,7 @@ class Paraxial {
   const std::optional<Scalar> uniform_;
   std::array<LineMatrices, 3> matrices_;
   std::array<LineSystem<T>, 3> systems_;
+  SingleLine single_line_;
   std::vector<std::vector<T>> strips_;  // one a thread
 };
 

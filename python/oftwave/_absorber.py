@@ -18,7 +18,6 @@ Complexes = NDArray[np.inexact]
 
 # A source on the face itself is the worst case for grazing waves, and may err this much more.
 _GRAZING_ALLOWANCE = 6
-_STEEPEST = np.radians(88)  # a stretch turned past 90 degrees amplifies short waves
 _NEAR_SHARE = 0.3  # of a field's norm that lies within a node or two of an open face
 _THICKEST = 64
 
@@ -67,7 +66,10 @@ def _trial_waves(wave: float, length: float, radius: int) -> tuple[Complexes, Re
 class _Reflector:
     """The weighted reflections of the trial waves off a layer of `cells` cells."""
 
-    def __init__(self, weights: Reals, cells: int, normal: Complexes, importance: Reals) -> None:
+    def __init__(
+        self, weights: Reals, cells: int, normal: Complexes, importance: Reals, steepest: float
+    ) -> None:
+        self.steepest = steepest
         radius = len(weights)
         self.weights, self.importance = weights, importance
         self.clear = radius + 1  # unstretched nodes in front of the layer
@@ -114,7 +116,8 @@ class _Reflector:
         slopes = (left * (field @ self.sums.T)[:, None]) @ (scale[0] - scale[1:]).T
         slopes += (left * field[:, None, radius:]) @ (diagonal[0] - diagonal[1:]).T
         slopes = slopes.reshape(-1, 6)
-        excess = np.maximum(np.angle(stretch) - _STEEPEST, 0) * np.linalg.norm(reflection) * 10
+        angle = np.angle(stretch)
+        excess = (angle - np.clip(angle, 0, self.steepest)) * np.linalg.norm(reflection) * 10
         return (
             np.concatenate([reflection.real, reflection.imag, excess[0]]),
             np.vstack([slopes.real, slopes.imag, (excess[1:] - excess[0]).T]) / delta,
@@ -153,6 +156,9 @@ def design_layer(
     normal = np.concatenate([trial[0] for trial in trials])
     importance = np.concatenate([trial[1] for trial in trials]) / np.sqrt(count)
     grazing = min(low, np.sqrt(low / length))
+    # A stretch turned past 90 degrees amplifies short waves, and on fine grids one turned past 45
+    # defeats the cycle's short steps.
+    steepest = np.radians(min(45 + 40 * low, 88))
     digits = -np.log10(tolerance)
     size = cells or max(4, round(digits * (1.3 + 0.2 * digits + 0.15 * high**2)))
     while True:
@@ -162,11 +168,11 @@ def design_layer(
             -0.5 + 0.49 * thick - 0.9 * coarse - np.log(grazing),
             np.exp(0.32 + 0.82 * thick + 0.16 * coarse - 0.17 * wide),
             1.95 - 0.98 * thick - 0.8 * coarse + 1.02 * wide,
-            min(0.85 + 0.55 * high, 1.55),
+            min(0.85 + 0.55 * high, steepest),
             0,
             0,
         ]
-        reflector = _Reflector(weights, size, normal, importance)
+        reflector = _Reflector(weights, size, normal, importance, steepest)
         layer = _tune(reflector, np.array(start), 0 if cells else tolerance / 2)
         if cells or layer.error <= tolerance or size == _THICKEST:
             return layer

@@ -128,10 +128,19 @@ def stiffness(problem: Problem) -> float:
     return 6 / (min(problem.kh) ** 2 * problem.survey.least)
 
 
+def is_very_stiff(problem: Problem) -> bool:
+    """Over 80 points per longest wavelength in 3D, where sweeps that do not commute at jumps in m
+    can stall the iteration."""
+    return problem.grid.ndim == 3 and stiffness(problem) > 1000
+
+
 def choose_dtype(problem: Problem) -> np.dtype:
     """Single precision unless its rounding is sure to exceed rtol. It may yet prove too little,
     if the field is far larger than the source; the solver then changes to double."""
-    floor = 20 * np.finfo(np.float32).eps * max(sum(4 / kh**2 for kh in problem.kh), 4)
+    largest = problem.survey.greatest + max(sum(2 / kh**2 for kh in problem.kh), 1)
+    # Rounded coefficients shift m, and that adds up to a phase error across the box.
+    radians = problem.wavenumber * problem.length / math.sqrt(problem.survey.least)
+    floor = np.finfo(np.float32).eps * largest * max(40, radians / 8)
     is_single = problem.grid.ndim > 1 and problem.rtol >= floor
     return problem.dtype or np.dtype(np.complex64 if is_single else np.complex128)
 
@@ -151,7 +160,7 @@ def choose_cycle(problem: Problem, purpose: str) -> Cycle:
     limit, stiffest = 40.0, stiffness(problem)
     if problem.grid.ndim == 3:
         cycle, limit = [_stage(1.46, 90, 1.46, 12), _stage(0.53, 57, 1.75)], 10
-        if purpose == "orthomin":
+        if purpose == "orthomin" or (purpose == "bicgstab" and is_very_stiff(problem)):
             cycle = [_stage(0.8, 70, 1)]
     elif purpose == "march":
         cycle, limit = [_stage(1.6, 85, 1.6)], 60

@@ -14,6 +14,7 @@ from oftwave._accelerated import (
     choose_cycle,
     choose_dtype,
     choose_shares,
+    is_very_stiff,
     stand_in_medium,
     stiffness,
 )
@@ -28,6 +29,7 @@ from oftwave._workspace import Blocks, Field, Workspace, check_ranks, slab_bytes
 _LAST_PATIENCE = 20  # crossings of the box without halving the residual, before giving up
 _MARCH_STIFFNESS = 12  # about 9 points per wavelength in the typical medium
 _MARCH_CROSSING = 60  # cycles
+_SHORT_STEP = 0.5  # over the contrast in m
 _RESTARTS = 3  # of the last method, while each halves the true residual
 
 _ADVICE = {
@@ -139,7 +141,14 @@ class AcceleratedEngine(Engine):
         ndim, is_march = len(self.shape), phase.krylov == "march"
         uniform = stand_in_medium(self.problem) if is_march else self.problem.survey.uniform
         split = shares if shares and is_march else [1 / ndim] * ndim
-        stages = [_core.Stage(step, weight, split, uniform) for step, weight in phase.cycle]
+        # Short steps hardly feel m, and with a constant in its place their sweeps commute.
+        found, stages = self.problem.survey, []
+        for step, weight in phase.cycle:
+            is_short = abs(step) * found.moduli[-1] <= _SHORT_STEP * found.least
+            constant = uniform or (
+                found.least if is_short and is_very_stiff(self.problem) else None
+            )
+            stages.append(_core.Stage(step, weight, split, constant))
         lines = [axis.line for axis in self.axes]
         return self.space.core.Cycle(self.operator(transposed), lines, stages)
 
@@ -258,7 +267,7 @@ class AcceleratedEngine(Engine):
             try:
                 if at_floor and self.dtype == np.complex64 and self.problem.dtype is None:
                     self._change_to_double(fields)
-                elif verdict != "done" and state["phase"] + 1 < len(self.phases):
+                elif state["phase"] + 1 < len(self.phases):
                     state["phase"] += 1
                     self._fit_phase(state["phase"], held=self._bytes(2))
                 elif restarts < _RESTARTS and residual < previous / 2:

@@ -94,7 +94,8 @@ def three_point_axis(axis: int, nodes: int, kh: float, faces: tuple[str, str]) -
     for row, column, value in built.taps:
         line[row, 2 if column < row else 4] += value
         symmetriser[row] /= 1 + value * kh**2
-    low, high = (tuple(_core.robin_closure(kh)) if kind == "robin" else (0, 0) for kind in kinds)
+    near, far = _core.robin_closure(kh)
+    low, high = ((near, far) if kind == "robin" else (0j, 0j) for kind in kinds)
     margins = (-(kinds[0] != "neumann"), -(kinds[1] != "neumann"))
     parts = built.weights, built.diagonal, built.scale, built.taps
     return AxisOperator(nodes, margins, (low, high), *parts, line, symmetriser)
@@ -142,7 +143,7 @@ def fitted_axis(
     band: float,
     tolerance: float,
 ) -> AxisOperator:
-    """A wide stencil with the stretches `layers` outside open faces, and ghost nodes at the rest."""
+    """A wide stencil with the stretches `layers` outside open faces, and ghosts at the rest."""
     radius = len(weights)
     needed = 4 if "robin" in faces else 3 if faces == ("dirichlet",) * 2 else 2
     if nodes < needed and faces != ("open",) * 2:

@@ -65,14 +65,17 @@ class Marcher(Engine):
         """Steps `first`, `first` + 1, ... of a march on u, each followed by v += weight u."""
         self._paraxial.advance(u, v, steps, weights, first, self._second_order)
 
-    def own_schedule(self, first_step: float, tolerance: float) -> ExponentialSchedule:
-        """The paper's shape of schedule, ended by its stopping estimate."""
+    def own_schedule(
+        self, step: float, tolerance: float, roughness: float = 1
+    ) -> ExponentialSchedule:
+        """The paper's shape of schedule, ended by its stopping estimate. A rough source's short
+        waves oscillate fast, so the first steps are shorter than `step` by `roughness`."""
         problem = self.problem
         crossing = problem.wavenumber * problem.length / math.sqrt(min(problem.survey.least, 1))
         # Second-order steps start long enough to lose the slow waves if they grew as fast.
         growth = 4 if self._second_order else 10
         return ExponentialSchedule(
-            first_step, growth * first_step, max(crossing, 10), tolerance=tolerance
+            step / roughness, growth * step, max(crossing, 10), tolerance=tolerance
         )
 
     def peak(self, field: Field) -> float:

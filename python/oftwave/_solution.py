@@ -12,8 +12,10 @@ from numpy.typing import ArrayLike, NDArray
 from oftwave._far_field import direction_quadrature, far_field
 from oftwave._grid import Grid, row_blocks
 from oftwave._interpolation import Probe
+from oftwave._medium import operand
 from oftwave._ranks import Ranks
 from oftwave._sources import BoundSource, Setting
+from oftwave._stored_source import StoredSource
 from oftwave.media import Medium
 
 _EDGE_TOLERANCE = 1e-3  # of the medium's contrast, below which an open face counts as uniform
@@ -74,10 +76,23 @@ class Solution:
 
     def __repr__(self) -> str:
         state = "converged" if self.converged else "not converged"
-        return (
-            f"<Solution on {self.grid.shape}: {state}, residual {self.residual:.2e} "
-            f"after {self.steps} steps of {self.settings['method']}>"
-        )
+        quality = "" if np.isnan(self.residual) else f" {state}, residual {self.residual:.2e} after"
+        steps = f"{self.steps} steps of {self.settings['method']}"
+        return f"<Solution on {self.grid.shape}:{quality} {steps}>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Models hold functions, so medium and source go to another process as arrays."""
+        origin = self._origin
+        if origin.ranks.ranks > 1:
+            raise TypeError("a solution that is split among ranks cannot be pickled; save it")
+        g = np.zeros(self.grid.shape, complex)
+        for rows, _ in self._blocks():
+            block = origin.source.right_hand_side(rows, origin.medium.sample(self.grid, rows))
+            g[rows] = 0 if block is None else block
+        names = "rows", "residual", "steps", "converged", "history", "settings", "grid_error"
+        source = StoredSource(origin.setting, g, self.incident, origin.source.background)
+        summary = {name: getattr(self, name) for name in names}
+        return _rebuild, (origin.setting, self.medium, source, self.field, summary)
 
     @property
     def grid(self) -> Grid:
@@ -224,3 +239,9 @@ class Solution:
         first = self.rows.start
         for rows in row_blocks(self.grid, first, self.rows.stop) if len(self.field) else ():
             yield rows, slice(rows.start - first, rows.stop - first)
+
+
+def _rebuild(
+    setting: Setting, m: NDArray, source: BoundSource, field: NDArray, summary: dict[str, Any]
+) -> Solution:
+    return Solution(Origin(setting, operand("m", m), source, Ranks()), field, **summary)

@@ -80,7 +80,13 @@ class TwoPassEngine(Marcher):
         if norm == 0:
             return Outcome(space, fields["v"], scale, 0.0)
         state: dict[str, Any] = {"scale": scale, "attempt": 0, "pass": 0, "march": {}}
-        state["choice"] = [_PILOT_STEP, _PILOT_TOLERANCE]
+        roughness = (
+            1.0 if given else 3 * space.helmholtz.apply(fields["v"], fields["u"], None) / norm
+        )
+        state["choice"] = [_PILOT_STEP, _PILOT_TOLERANCE, max(roughness, 1)]
+        # The stopping estimate compares peaks, which a concentrated source soon lowers.
+        spread = 10 * norm / math.sqrt(math.prod(self.shape)) / self.peak(fields["u"])
+        state["tolerance"] = 10 * problem.rtol * min(spread, 1)
         if monitor.resumed:
             state = monitor.resumed
             monitor.restore(space, fields)
@@ -141,8 +147,9 @@ class TwoPassEngine(Marcher):
         if state["attempt"] + 1 == _ATTEMPTS or residual > 0.9 * previous:
             return "stall", f"shorter steps no longer help; {advice}"
         # A long step damps the waves before they leave, so large residuals understate the error.
-        factor = (0.75 * self.problem.rtol / residual * max(1 - residual, 0.3)) ** (1 / self.order)
-        choice = [state["choice"][0] * factor, 10 * self.problem.rtol / (1 + state["attempt"]) ** 2]
+        factor = (0.6 * self.problem.rtol / residual * max(1 - residual, 0.3)) ** (1 / self.order)
+        step, _, roughness = state["choice"]
+        choice = [step * factor, state["tolerance"] / (1 + state["attempt"]) ** 2, roughness]
         needed = 2 * self._pass_steps(self.own_schedule(*choice))
         if monitor.steps + needed > limit:
             return "maxiter", f"it would take about {needed} more steps, over the limit; {advice}"

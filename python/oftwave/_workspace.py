@@ -88,6 +88,14 @@ class Workspace:
             )
             self.helmholtz = self.core.Helmholtz(self.domain, [axis.for_core() for axis in axes])
             self.medium = self._load_medium(problem.medium)
+        # An incident wave's source is the contrast in m, which rounding must not swamp.
+        found = problem.survey
+        if (
+            0
+            < found.greatest - found.least
+            < 20 * np.finfo(dtype).eps * found.greatest / problem.rtol
+        ):
+            self.medium = problem.medium
 
     def view(self, field: Field, halo: int = 0) -> NDArray:
         """A field's memory, with the real and imaginary parts along a new first axis."""

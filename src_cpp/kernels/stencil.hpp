@@ -27,12 +27,10 @@ struct RowJob {
   const T *fresh[3], *fresh_medium;  // the rows that the next one is first to touch
 };
 
-// sum[b] = the weighted sum of neighbour pairs for `Block` adjacent vectors.
+// sum[b] += the weighted sum of neighbour pairs for `Block` adjacent vectors.
 template <class T, int Block, class Locate>
 OFTWAVE_INLINE void sum_pairs(Complex<T>* sum, const T* weights, int radius, Index imag,
                               Locate locate) {
-#pragma GCC unroll 4
-  for (int b = 0; b < Block; ++b) sum[b] = Complex<T>{};
   for (int j = 0; j < radius; ++j) {
     const Vector<T> weight = splat(weights[j]);
     const T *low = locate(j, 0), *high = locate(j, 1);
@@ -48,7 +46,7 @@ template <class T, int Block>
 OFTWAVE_INLINE void stencil_block(const RowJob<T>& row, Index first, Vector<T>& norm) {
   const AxisStencil<T>& inner = *row.inner;
   const T* centre = row.centre + first;
-  Complex<T> result[Block], sum[Block];
+  Complex<T> result[Block], sum[Block] = {};
   constexpr Index line = 64 / sizeof(T);
   for (Index k = padded(2 * first, line); k < 2 * (first + Block * kLanes<T>); k += line) {
     for (const T* fresh : row.fresh) prefetch(fresh, k);
@@ -67,8 +65,14 @@ OFTWAVE_INLINE void stencil_block(const RowJob<T>& row, Index first, Vector<T>& 
   }
   for (const AxisRow<T>& axis : row.outer) {
     if (!axis.radius) continue;
-    sum_pairs<T, Block>(sum, axis.weights, axis.radius, row.imag,
-                        [&](int j, int side) { return axis.near[2 * j + side] + first; });
+    const auto locate = [&](int j, int side) { return axis.near[2 * j + side] + first; };
+    if (axis.scale.re == 1 && axis.scale.im == 0) {
+      sum_pairs<T, Block>(result, axis.weights, axis.radius, row.imag, locate);
+      continue;
+    }
+#pragma GCC unroll 4
+    for (int b = 0; b < Block; ++b) sum[b] = Complex<T>{};
+    sum_pairs<T, Block>(sum, axis.weights, axis.radius, row.imag, locate);
     const Complex<T> scale = splat(axis.scale);
 #pragma GCC unroll 4
     for (int b = 0; b < Block; ++b) result[b] = add_product(result[b], scale, sum[b]);

@@ -37,7 +37,7 @@ def test_the_error_is_within_ten_times_rtol(ndim, half_width, points, width, rto
 def test_green_functions(ndim, m, wall):
     half_width = [20, 6, 2.5][ndim - 1]
     grid = centred(half_width, 6, ndim)
-    position = [0.31, -0.2][: ndim - 1] + [0.23 - half_width if wall else 0.1]
+    position = [*[0.31, -0.2][: ndim - 1], 0.23 - half_width if wall else 0.1]
     boundary = ["open"] * (ndim - 1) + [(wall or "open", "open")]
     solution = ow.solve(
         grid, m, ow.PointSource(position), wavenumber=K, rtol=1e-4, boundary=boundary
@@ -173,3 +173,20 @@ def test_coarsening_a_lens():
     assert distance(solution.total, exact.total(grid)) < 1e-2
     directions = [(1, 0), (1, 1)]
     assert distance(solution.far_field(directions), exact.far_field(directions)) < 1e-2
+
+
+def test_a_contrast_below_single_precision():
+    grid = centred(3, 5, 2)
+    shape, wave = bump(grid, 0, 0.6), ow.PlaneWave((1, 0))
+    weak = ow.solve(grid, 1 + 1e-8 * shape, wave, wavenumber=K)
+    born = ow.solve(grid, 1, -1e-8 * shape * weak.incident, wavenumber=K, dtype="complex128")
+    assert weak.settings["dtype"] == "complex64"
+    assert distance(weak.field, born.field) < 3e-3
+    assert distance(weak.far_field([0.0]), born.far_field([0.0])) < 3e-3
+
+
+def test_a_long_path_at_a_tight_tolerance():
+    grid, center = ow.Grid((1500, 45), 0.2), (5.0, 4.4)
+    expected = ow.exact.gaussian_source_field(grid, center, width=0.65, wavenumber=K)
+    solution = ow.solve(grid, 1, bump(grid, center, 0.65), wavenumber=K, rtol=2e-5)
+    assert distance(solution.field, expected) < 2e-4

@@ -68,7 +68,7 @@ def test_seismic_models(data_dir, name, top):
 
 
 @pytest.mark.filterwarnings("ignore:the source is strongest")
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", [*range(60), 239, 275, 293])  # the last are very stiff
 def test_random_problems(seed):
     rng = np.random.default_rng(seed)
     ndim = 1 + seed % 3

@@ -84,7 +84,8 @@ def test_the_default_method_resumes(tmp_path, rtol):
 @pytest.mark.parametrize("delay", [0, 0.013, 0.05])
 def test_kill_leaves_a_good_checkpoint(tmp_path, unbroken, delay):
     path = tmp_path / "run.h5"
-    call = f"ow.solve(**arguments, method=two_pass, checkpoint={str(path)!r}, checkpoint_interval=1e-9)"
+    options = f"checkpoint={str(path)!r}, checkpoint_interval=1e-9"
+    call = f"ow.solve(**arguments, method=two_pass, {options})"
     with start(call) as process:
         while not path.exists() and process.poll() is None:
             time.sleep(0.001)

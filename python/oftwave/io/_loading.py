@@ -7,18 +7,17 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from oftwave._checks import count
 from oftwave._extras import require
 from oftwave._grid import Grid, row_blocks
-from oftwave._interpolation import Probe
 from oftwave._medium import operand
 from oftwave._memory import require_memory
 from oftwave._ranks import Ranks
 from oftwave._setting import Setting
 from oftwave._solution import Origin, Solution
-from oftwave._sources import BoundSource
+from oftwave._stored_source import StoredSource
 from oftwave._views import caption
 from oftwave.io._formats import FilePath
 from oftwave.io._results import FORMAT, VERSION, Receivers
@@ -164,7 +163,7 @@ class ResultFile:
             advice = "open it with xarray, which reads only what is used"
             require_memory(needed, f"the solution in {self.path}", advice)
             arrays = {name: array.whole() for name, array in arrays.items()}
-        source = _StoredSource(setting, arrays["g"], arrays.get("incident"), facts["background"])
+        source = StoredSource(setting, arrays["g"], arrays.get("incident"), facts["background"])
         origin = Origin(setting, operand("m", arrays["m"]), source, Ranks())
         return Solution(origin, arrays["field"], rows=slice(0, self.grid.shape[0]), **summary)
 
@@ -194,20 +193,3 @@ class _Stored:
             if (block := self[rows]).any():  # pages that stay zero take no memory
                 values[rows] = block
         return values
-
-
-class _StoredSource(BoundSource):
-    def __init__(self, setting: Setting, g: Any, incident: Any, background: complex | None) -> None:
-        self._setting, self._g, self._incident, self.background = setting, g, incident, background
-
-    def right_hand_side(self, rows: slice, m: NDArray) -> NDArray | None:
-        block = self._g[rows]
-        return block if block.any() else None
-
-    def incident(self, rows: slice) -> NDArray | None:
-        return None if self._incident is None else self._incident[rows]
-
-    def incident_at(self, points: ArrayLike) -> NDArray | None:
-        rows = slice(0, self._setting.grid.shape[0])
-        incident = self.incident(rows)
-        return None if incident is None else Probe(self._setting, points).gather(incident, rows)
