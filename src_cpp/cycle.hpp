@@ -6,6 +6,7 @@
 
 #include <optional>
 
+#include "background.hpp"
 #include "helmholtz.hpp"
 #include "line.hpp"
 #include "sweeps.hpp"
@@ -23,12 +24,16 @@ class Cycle {
  public:
   Cycle(std::shared_ptr<Helmholtz<T>> shared_operator, const std::vector<LineMatrices>& matrices,
         const std::vector<Stage>& stages)
-      : helmholtz(std::move(shared_operator)), domain(*helmholtz->domain), sweeps_(domain) {
+      : helmholtz(std::move(shared_operator)),
+        domain(*helmholtz->domain),
+        sweeps_(domain),
+        background_(domain) {
     const int ndim = domain.slab.ndim;
     if (ndim < 2 || stages.empty()) throw std::invalid_argument("a cycle needs 2D and a stage");
     for (const Stage& stage : stages) {
       Prepared& prepared = stages_.emplace_back();
       prepared.weight = stage.weight;
+      prepared.is_uniform = stage.uniform.has_value();
       for (int a = 0; a < ndim; ++a) {
         const int to = slab_axis(ndim, a);
         if (static_cast<Index>(matrices.at(a).size()) != domain.slab.shape[to]) {
@@ -37,12 +42,9 @@ class Cycle {
         // The last axis is swept first, and there the division by m cancels the product with it.
         const bool weighted = to != 2;
         const Scalar mass = 1.0 - stage.step * stage.shares.at(a), stiffness = -stage.step / mass;
-        if (stage.uniform) {
-          prepared.systems[to].set_shared(matrices[a], *stage.uniform, stiffness,
-                                          weighted ? *stage.uniform : 1.0);
-        } else {
-          prepared.systems[to].set_blended(matrices[a], stiffness, weighted);
-        }
+        const Scalar constant = stage.uniform.value_or(background_.value);
+        prepared.shared[to].set_shared(matrices[a], constant, stiffness, weighted ? constant : 1.0);
+        prepared.variable[to].set_blended(matrices[a], stiffness, weighted);
         prepared.weight /= mass;
       }
     }
@@ -62,14 +64,11 @@ class Cycle {
   // One cycle on A z = r from z = 0, whose first stage needs no stencil.
   void precondition(Field<T>& z, const Field<T>& r, Field<T>& scratch) {
     const Prepared& first = stages_[0];
-    const Line<T> middle = first.systems[1].line(), last = first.systems[2].line();
     domain.for_each_strip(
         domain.whole(), 1,
-        [&](int thread, const Strip& strip) {
-          sweeps_.along_last(thread, strip, last, domain.input(r, strip), domain.rows(z, strip));
-        },
-        [&](int thread, Index i) { sweeps_.along_middle(thread, i, middle, z, {}); });
-    sweeps_.along_first(first.systems[0].line(), z, {false, &z, -first.weight, true});
+        [&](int thread, const Strip& strip) { sweep_strip(first, thread, strip, r, z); },
+        [&](int thread, Index i) { sweep_plane(first, thread, i, z); });
+    sweeps_.along_first(first_lines(first), z, {false, &z, -first.weight, true});
     for (Index s = 1; s < size(); ++s) run(stages_[s], z, r, scratch, domain.whole(), nullptr);
   }
 
@@ -78,15 +77,33 @@ class Cycle {
 
  private:
   struct Prepared {
-    std::array<LineSystem<T>, 3> systems;
+    std::array<LineSystem<T>, 3> shared, variable;
     Scalar weight;
+    bool is_uniform;
+
+    Line<T> line(int axis, bool is_plain) const {
+      return (is_uniform || is_plain ? shared : variable)[axis].line();
+    }
   };
+
+  void sweep_strip(const Prepared& stage, int thread, const Strip& strip, const Field<T>& in,
+                   Field<T>& out) const {
+    sweeps_.along_last(thread, strip, stage.line(2, background_.strips[strip.index]),
+                       domain.input(in, strip), domain.rows(out, strip));
+  }
+
+  void sweep_plane(const Prepared& stage, int thread, Index i, Field<T>& u) const {
+    sweeps_.along_middle(thread, i, stage.line(1, background_.planes[i]), u, {});
+  }
+
+  FirstLines<T> first_lines(const Prepared& stage) const {
+    return {stage.line(0, false), stage.line(0, true), background_.columns.data()};
+  }
 
   // Two passes over memory: the residual with the sweeps in each plane, then the sweep across the
   // planes with the update.
   void run(const Prepared& stage, Field<T>& v, const Field<T>& g, Field<T>& u, Window window,
            Scalar* squares) {
-    const Line<T> middle = stage.systems[1].line(), last = stage.systems[2].line();
     helmholtz->exchange(v);
     domain.for_each_strip(
         window, helmholtz->plane_block(),
@@ -94,16 +111,17 @@ class Cycle {
           const double square =
               helmholtz->apply_to_strip(thread, strip, domain.rows(u, strip), v, &g);
           if (squares) squares[strip.index] = square;
-          sweeps_.along_last(thread, strip, last, domain.input(u, strip), domain.rows(u, strip));
+          sweep_strip(stage, thread, strip, u, u);
         },
-        [&](int thread, Index i) { sweeps_.along_middle(thread, i, middle, u, {}); });
+        [&](int thread, Index i) { sweep_plane(stage, thread, i, u); });
     const Outcome<T> update{false, &v, stage.weight};
     const Index first = domain.first_plane(window.begin), end = domain.first_plane(window.end);
-    if (domain.link) return sweeps_.along_first(stage.systems[0].line(), u, update);
-    sweeps_.along_first(stage.systems[0].line(), u, update, first, end - first);
+    if (domain.link) return sweeps_.along_first(first_lines(stage), u, update);
+    sweeps_.along_first(first_lines(stage), u, update, first, end - first);
   }
 
   Sweeps<T> sweeps_;
+  const Background background_;
   std::vector<Prepared> stages_;
 };
 

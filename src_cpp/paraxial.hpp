@@ -38,7 +38,7 @@ class Paraxial {
     }
     set_systems(step);
     const Outcome<T> accumulate{true, &sum, weight};
-    sweeps_.along_first(systems_[0].line(), u, d.slab.ndim == 1 ? accumulate : Outcome<T>{});
+    sweeps_.along_first({systems_[0].line()}, u, d.slab.ndim == 1 ? accumulate : Outcome<T>{});
     if (d.slab.ndim == 1) return;
     const Line<T> middle = systems_[1].line(), last = systems_[2].line();
     d.for_each_strip(
@@ -61,7 +61,7 @@ class Paraxial {
     // With x the sweep's solution, an axis' step is (1 - 1 / theta) (u - x / (1 - theta)).
     const double gain = std::pow(1 - 1 / theta, d.slab.ndim), pull = -1 / (1 - theta);
     const Outcome<T> reflect{false, &u, pull};
-    if (!reversed) sweeps_.along_first(systems_[0].line(), u, reflect);
+    if (!reversed) sweeps_.along_first({systems_[0].line()}, u, reflect);
     if (d.slab.ndim > 1) {
       while (static_cast<int>(strips_.size()) < d.threads) {
         strips_.emplace_back(2 * d.width * d.strip_rows, T(0));
@@ -77,7 +77,7 @@ class Paraxial {
           },
           [&](int thread, Index i) { sweeps_.along_middle(thread, i, middle, u, reflect); });
     }
-    if (reversed) sweeps_.along_first(systems_[0].line(), u, reflect);
+    if (reversed) sweeps_.along_first({systems_[0].line()}, u, reflect);
     d.reduce(0, [&](int, const Strip& strip, Scalar*) {
       d.combine(strip, u, {{gain, u}});
       d.combine(strip, sum, {{1, sum}, {weight, u}});

@@ -15,6 +15,15 @@ struct Outcome {
   bool overwrite = false;
 };
 
+// The system along the first axis, and the one for the rows j that `is_plain` marks, if any.
+template <class T>
+struct FirstLines {
+  Line<T> general, plain{};
+  const char* is_plain = nullptr;
+
+  const Line<T>& at(Index j) const { return is_plain && is_plain[j] ? plain : general; }
+};
+
 template <class T>
 class Sweeps {
  public:
@@ -52,21 +61,22 @@ class Sweeps {
   }
 
   // Along the first axis of the whole grid, across ranks if there are several.
-  void along_first(const Line<T>& line, Field<T>& u, const Outcome<T>& outcome) {
-    if (domain_.slab.count < line.size) return pipeline(line, u, outcome);
-    along_first(line, u, outcome, 0, line.size);
+  void along_first(const FirstLines<T>& lines, Field<T>& u, const Outcome<T>& outcome) {
+    if (domain_.link) return pipeline(lines, u, outcome);
+    along_first(lines, u, outcome, 0, domain_.slab.count);
   }
 
   // On planes first .. first + count - 1 of a single slab, as if u were zero on all the others.
-  void along_first(const Line<T>& line, Field<T>& u, const Outcome<T>& outcome, Index first,
+  void along_first(const FirstLines<T>& lines, Field<T>& u, const Outcome<T>& outcome, Index first,
                    Index count) {
     for (const Index i : {first - 1, first + count}) {
-      if (i >= 0 && i < line.size) std::fill_n(u.row(i), u.plane_stride, T(0));
+      if (i >= 0 && i < domain_.slab.count) std::fill_n(u.row(i), u.plane_stride, T(0));
     }
     run_team(domain_.threads, first_blocks(), [&](int thread, Index begin, Index end) {
       for (Index b = begin; b < end; ++b) {
         Block block = first_block(b);
         block.i = first;
+        const Line<T>& line = lines.at(block.j);
         const Index stride = block.work_stride(line);
         T* work = scratch_[thread].data() + stride;
         std::fill_n(work - stride, stride, T(0));
@@ -132,7 +142,7 @@ class Sweeps {
 
   // The serial arithmetic, with batches of lines passed down the ranks and back. A rank keeps
   // eliminating while its earlier batches are away, so all are busy once the pipeline has filled.
-  void pipeline(const Line<T>& line, Field<T>& u, const Outcome<T>& outcome) {
+  void pipeline(const FirstLines<T>& lines, Field<T>& u, const Outcome<T>& outcome) {
     constexpr Index batches_per_rank = 16;  // filling costs about 1 / this of the sweep
     const Slab& slab = domain_.slab;
     Link& link = *domain_.link;
@@ -144,7 +154,7 @@ class Sweeps {
       ring_ = Buffer<T>((lag + 1) * batch * first_size_);
       carry_.resize(batch * carry_size);
     }
-    if (line.blended) domain_.exchange(u, 1);
+    if (lines.general.blended) domain_.exchange(u, 1);
 
     // Runs `work` on a batch between a message from rank `from` and one to rank `to`.
     const auto relay = [&](Index index, int from, int to, auto work) {
@@ -154,6 +164,7 @@ class Sweeps {
       run_team(domain_.threads, count, [&](int, Index begin, Index end) {
         for (Index b = begin; b < end; ++b) {
           const Block block = first_block(first + b);
+          const Line<T>& line = lines.at(block.j);
           T* slot = ring_.data() + (index % (lag + 1) * batch + b) * first_size_;
           work(block, block.segment(line, slab.first, slab.count, slot + block.work_stride(line)),
                carry_.data() + b * carry_size);
@@ -164,13 +175,13 @@ class Sweeps {
     const auto down = [&](const Block& block, const Segment<T>& segment, T* carry) {
       const Rows<T>& work = segment.work;
       std::copy_n(carry, work.stride, work.data - work.stride);
-      eliminate(block, line, segment, u);
+      eliminate(block, lines.at(block.j), segment, u);
       std::copy_n(work.data + (slab.count - 1) * work.stride, work.stride, carry);
     };
     const auto up = [&](const Block& block, const Segment<T>& segment, T* carry) {
       const Rows<T>& work = segment.work;
       std::copy_n(carry, 2 * block.width, work.data + slab.count * work.stride);
-      substitute(block, line, segment, u, outcome);
+      substitute(block, lines.at(block.j), segment, u, outcome);
       const Rows<T> x = outcome.in_place ? block.rows(u) : work;
       std::copy_n(x.data, block.width, carry);
       std::copy_n(x.data + x.imag, block.width, carry + block.width);

@@ -179,8 +179,6 @@ def choose_cycle(problem: Problem, purpose: str) -> Cycle:
 def stand_in_medium(problem: Problem) -> complex | None:
     """A constant to replace a weak medium in the march's sweeps, which then need no division."""
     survey = problem.survey
-    if survey.uniform is not None:
-        return survey.uniform
     typical = float(np.median(survey.moduli[:-1]))
     peak = max(survey.greatest - typical, typical - survey.least, survey.loss)
     spread = np.ptp(survey.moduli[:-1])

@@ -139,7 +139,7 @@ class AcceleratedEngine(Engine):
     def _cycle(self, phase: Phase, shares: Sequence[float] | None, transposed: bool) -> Any:
         """The march alone takes short cuts: unequal `shares`, and a constant for a weak medium."""
         ndim, is_march = len(self.shape), phase.krylov == "march"
-        uniform = stand_in_medium(self.problem) if is_march else self.problem.survey.uniform
+        uniform = stand_in_medium(self.problem) if is_march else None
         split = shares if shares and is_march else [1 / ndim] * ndim
         # Short steps hardly feel m, and with a constant in its place their sweeps commute.
         found, stages = self.problem.survey, []
@@ -216,8 +216,7 @@ class AcceleratedEngine(Engine):
         space.store(v, x0, 1 / scale)
         if max(max(axis.margins) for axis in self.axes) <= 0:
             return
-        with space.ranks.together():
-            march = space.core.March(self._cycle(phase, None, transposed), v, g)
+        march = space.core.March(self._cycle(phase, None, transposed), v, g)
         residuals = [math.inf] * 4
         for _ in range(self.expected_steps() // len(phase.cycle) // 3):
             residuals.append(march.advance() / norm)
@@ -243,9 +242,8 @@ class AcceleratedEngine(Engine):
             state["dtype"] = self.dtype.name
             if phase.krylov not in state["used"]:
                 state["used"].append(phase.krylov)
-            with space.ranks.together():
-                cycle = self._cycle(phase, state["shares"], transposed)
-                iteration = phase.start(space.core, cycle, fields["v"], fields["g"])
+            cycle = self._cycle(phase, state["shares"], transposed)
+            iteration = phase.start(space.core, cycle, fields["v"], fields["g"])
             if phase.krylov == "march":
                 # A long step reaches about five radians ahead, and the stencil further.
                 longest_wave = self.problem.kh[0] * math.sqrt(self.problem.survey.least)

@@ -112,7 +112,7 @@ Values read(const Field<T>& field) {
   return values;
 }
 
-enum class Medium { kUniform, kReal, kLossy };
+enum class Medium { kUniform, kReal, kLossy, kSpeck };
 
 // A small problem with unequal spacing and mixed faces.
 struct Problem {
@@ -124,7 +124,8 @@ struct Problem {
     }
     const Index size = shape[0] * shape[1] * shape[2];
     m = random_values(size, 1, {1, 0}, {1.6, kind == Medium::kLossy ? 0.3 : 0});
-    if (kind == Medium::kUniform) m.assign(size, 1.25);
+    if (kind == Medium::kUniform || kind == Medium::kSpeck) m.assign(size, 1.25);
+    if (kind == Medium::kSpeck) m[size - 1] = m[size / 2] = 2;
     g = random_values(size, 2);
   }
 
@@ -168,7 +169,7 @@ void for_all_problems(int least_ndim, Test test) {
                                          {3, {11, 5, 32}}};
   for (const auto& [ndim, shape] : grids) {
     if (ndim < least_ndim) continue;
-    for (const Medium kind : {Medium::kUniform, Medium::kReal, Medium::kLossy}) {
+    for (const Medium kind : {Medium::kUniform, Medium::kReal, Medium::kLossy, Medium::kSpeck}) {
       const Problem problem(ndim, shape, kind);
       for (const std::string& set : instruction_sets()) {
         const std::string name = set + ", first axis " + std::to_string(shape[0]) + " in " +
