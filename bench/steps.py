@@ -13,6 +13,11 @@ import oftwave as ow
 from harness import THREADS, describe_machine, print_table
 
 RADIUS, LAYER = 4, 6
+ROUNDS = 2
+CYCLE = [
+    (1.46j, -0.44 + 2.08j),
+    (0.29 + 0.44j, 0.51 + 0.78j),
+]  # the march's, which Orthomin inherits
 SCHEDULE = ow.ExponentialSchedule(0.01, 0.1, 10, steps=100)
 # Each with its floating-point operations and its least memory traffic in bytes, a point and step,
 # counted from the kernels. A stencil takes 18 RADIUS + 39, a compact sweep about 52, and the
@@ -22,9 +27,9 @@ METHODS = {
     "TwoPass": (ow.TwoPass(SCHEDULE), 41 + 2 * 22 + 8, 52),
     "march": (ow.Accelerated(radius=RADIUS, layer=LAYER, krylov="march"), STENCIL + SWEEPS + 8, 56),
     "Orthomin(0)": (
-        ow.Accelerated(radius=RADIUS, layer=LAYER, krylov="orthomin", history=0),
-        STENCIL + SWEEPS + 54,
-        116,
+        ow.Accelerated(radius=RADIUS, layer=LAYER, cycle=CYCLE, krylov="orthomin", history=0),
+        STENCIL + SWEEPS + 32,
+        86,
     ),
     "BiCGSTAB": (
         ow.Accelerated(radius=RADIUS, layer=LAYER, krylov="bicgstab"),
@@ -38,11 +43,9 @@ MEDIUM = ow.media.Function(lambda x, y, z: 1.25 + 0.25 * np.sin(0.1 * x) * np.co
 SOURCE = ow.FunctionSource(lambda x, y, z: np.cos(0.9 * x) * np.cos(0.8 * y) * np.cos(0.7 * z))
 
 
-def measure(name: str, unknowns: int, threads: int) -> tuple[float, float]:
-    """The median step and the best streaming loop, in nanoseconds an unknown."""
-    nodes = unknowns + 2 if name == "TwoPass" else unknowns - 2 * LAYER
-    solver = ow.Solver(
-        ow.Grid((nodes,) * 3),
+def make_solver(name: str, unknowns: int, threads: int) -> ow.Solver:
+    return ow.Solver(
+        ow.Grid((unknowns + 2 if name == "TwoPass" else unknowns - 2 * LAYER,) * 3),
         MEDIUM,
         wavenumber=0.5 if name == "TwoPass" else 1.2,
         method=METHODS[name][0],
@@ -50,21 +53,27 @@ def measure(name: str, unknowns: int, threads: int) -> tuple[float, float]:
         threads=threads,
         progress=False,
     )
+
+
+def measure(solver: ow.Solver) -> tuple[float, float]:
+    """The quickest of a few steps and of a few streaming loops, in nanoseconds an unknown."""
     marks = []
     solver.solve(
         SOURCE,
-        maxiter=32,
+        maxiter=12,
         on_failure="return",
         callback=lambda progress: marks.append((time.perf_counter(), progress.steps)),
     )
     seconds, steps = np.diff(marks, axis=0).T
-    domain = solver._engine.space.domain
-    u, v, streams = domain.make_field(), domain.make_field(), []
-    for _ in range(15):
+    space = solver._engine.space
+    u, v, streams = space.make_field(), space.make_field(), []
+    for _ in range(10):
         start = time.perf_counter()
-        domain.combine(v, 1, v, 0.3 + 0.1j, u)
+        space.domain.combine(v, 1, v, 0.3 + 0.1j, u)
         streams.append(time.perf_counter() - start)
-    return float(np.median(seconds / steps)) * 1e9 / unknowns**3, min(streams) * 1e9 / unknowns**3
+    return min(seconds / steps) * 1e9 / np.prod(space.shape), min(streams) * 1e9 / np.prod(
+        space.shape
+    )
 
 
 def peak_gflops() -> float:
@@ -80,9 +89,11 @@ def peak_gflops() -> float:
 
 def rows(nodes: int, gflops: float) -> Iterator[list[str]]:
     for name, (_, operations, traffic) in METHODS.items():
-        step, stream = measure(name, nodes, THREADS)
-        single = measure(name, nodes, 1)[0]
-        neighbours = [measure(name, nodes + change, THREADS)[0] for change in (-8, 8)]
+        variants = [(nodes, THREADS), (nodes, 1), (nodes - 8, THREADS), (nodes + 8, THREADS)]
+        solvers = [make_solver(name, *variant) for variant in variants]
+        # Taking turns spreads a shared machine's slow spells over all the variants.
+        best = np.min([[measure(solver) for solver in solvers] for _ in range(ROUNDS)], axis=0)
+        (step, single, *neighbours), stream = best[:, 0], best[0, 1]
         yield [
             name,
             f"{step:.2f}",

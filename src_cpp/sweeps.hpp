@@ -143,12 +143,16 @@ class Sweeps {
   // The serial arithmetic, with batches of lines passed down the ranks and back. A rank keeps
   // eliminating while its earlier batches are away, so all are busy once the pipeline has filled.
   void pipeline(const FirstLines<T>& lines, Field<T>& u, const Outcome<T>& outcome) {
-    constexpr Index batches_per_rank = 16;  // filling costs about 1 / this of the sweep
     const Slab& slab = domain_.slab;
     Link& link = *domain_.link;
-    const Index batch = divide_up(first_blocks(), batches_per_rank * link.ranks);
+    if (!batch_) {  // one block a thread, so that the batches in flight stay in cache
+      double threads = domain_.threads;
+      link.sum(&threads, 1);
+      batch_ = divide_up(static_cast<Index>(threads), link.ranks);
+    }
+    const Index batch = batch_;
     const Index batches = divide_up(first_blocks(), batch);
-    const Index lag = std::min<Index>(2 * (link.ranks - 1 - link.rank), batches - 1);
+    const Index lag = std::min<Index>(link.ranks - 1 - link.rank, batches - 1);
     const Index carry_size = 4 * first_.widest;
     if (carry_.empty()) {
       ring_ = Buffer<T>((lag + 1) * batch * first_size_);
@@ -194,7 +198,7 @@ class Sweeps {
 
   const Domain<T>& domain_;
   Columns first_, middle_;
-  Index first_size_;
+  Index first_size_, batch_ = 0;
   std::vector<Buffer<T>> scratch_;
   Buffer<T> ring_;
   std::vector<T> carry_;
