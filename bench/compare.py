@@ -33,13 +33,15 @@ SOLVERS = {
 }
 
 
-def prepare_oftwave(case: Case) -> Callable[[], np.ndarray]:
-    """oftwave as a user calls it, with nothing chosen for the case."""
+def prepare_oftwave(case: Case, report: dict[str, object]) -> Callable[[], np.ndarray]:
+    """oftwave as a user calls it, with nothing chosen for the case. Its steps go to `report`."""
     import oftwave as ow
 
     def solve() -> np.ndarray:
         grid = ow.Grid(case.m.shape, case.h, case.origin)
-        return ow.solve(grid, case.m, case.g, wavenumber=case.k, rtol=RTOL, threads=THREADS).field
+        solution = ow.solve(grid, case.m, case.g, wavenumber=case.k, rtol=RTOL, threads=THREADS)
+        report["steps taken"] = solution.steps
+        return solution.field
 
     return solve
 
@@ -48,7 +50,8 @@ def measure(solver: str, case_name: str) -> tuple[float, float, dict[str, object
     """Seconds, error and settings of one solver on one case."""
     case = CASES[case_name]()
     if solver == "oftwave":
-        settings, solve = {"rtol": RTOL}, prepare_oftwave(case)
+        settings = {"rtol": RTOL}
+        solve = prepare_oftwave(case, settings)
     else:
         peer = importlib.import_module(f"peers.{solver}_peer")
         settings = peer.SETTINGS[case_name]

@@ -1,11 +1,10 @@
 """TwoPass on the Marmousi model at 3 Hz, against sparse LU on the same discrete system.
 
-python bench/marmousi_two_pass.py [--rtol 1e-2] [--plot marmousi.png]
+python bench/marmousi_two_pass.py [--plot marmousi.png]
 """
 
 import argparse
 import sys
-import time
 from pathlib import Path
 
 import numpy as np
@@ -13,16 +12,16 @@ from matplotlib.figure import Figure
 
 import oftwave as ow
 from cases import MissingDataError, marmousi
-from harness import THREADS, describe_machine
+from harness import THREADS, describe_machine, print_table
 
 sys.path.append(str(Path(__file__).parent.parent / "tests" / "python"))
 from reference import bump, distance, sparse_lu
 
+RUNS = [("crank-nicolson", 0.02, 0.5), ("bdf1", 2e-3, 0.2), ("bdf1", 1e-3, 0.05)]
+
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--rtol", type=float, default=1e-2)
-    parser.add_argument("--stepper", default="bdf1")
     parser.add_argument("--plot", default="marmousi.png")
     args = parser.parse_args()
     try:
@@ -31,17 +30,20 @@ def main() -> None:
         raise SystemExit(f"Skipped: {error}.") from None
     grid, wavenumber = ow.Grid(case.m.shape, case.h), 2 * np.pi * 3 / 1500
     g = bump(grid, (4600, 400), 120)
-    start = time.perf_counter()
-    method = ow.TwoPass(stepper=args.stepper)
-    solution = ow.solve(
-        grid, case.m, g, wavenumber=wavenumber, rtol=args.rtol, method=method, threads=THREADS
-    )
-    seconds, direct = time.perf_counter() - start, sparse_lu(grid, case.m, g, wavenumber)
-    print(describe_machine(["oftwave"]))
-    print(
-        f"{solution.steps} steps in {seconds:.0f} s: residual {solution.residual:.1e}, "
-        f"distance from sparse LU {distance(solution.field, direct):.1e}."
-    )
+    direct, solutions = sparse_lu(grid, case.m, g, wavenumber), []
+
+    def row(stepper: str, first_step: float, later_step: float) -> list[object]:
+        schedule = ow.ExponentialSchedule(first_step, later_step, 400, final_time=2000)
+        method = ow.TwoPass(schedule, stepper=stepper)
+        options = {"method": method, "dtype": "complex64", "threads": THREADS}
+        solutions.append(found := ow.solve(grid, case.m, g, wavenumber=wavenumber, **options))
+        errors = f"{found.residual:.1e}", f"{distance(found.field, direct):.1e}"
+        return [stepper, f"{first_step:g}, {later_step:g}", found.steps, *errors]
+
+    print(describe_machine(["oftwave"]), end="\n\n")
+    header = ["stepper", "steps at t = 0, 400", "steps", "residual", "distance from sparse LU"]
+    print_table(header, (row(*run) for run in RUNS))
+    solution = solutions[-1]
     figure, (width, depth) = Figure(figsize=(8, 5.2), layout="constrained"), np.ptp(grid.bounds, 1)
     panels = {"TwoPass, real part": solution.field, "TwoPass − sparse LU": solution.field - direct}
     for axes, (title, values) in zip(figure.subplots(2), panels.items(), strict=True):

@@ -16,7 +16,6 @@ import oftwave as ow
 from harness import describe_machine, peak_bytes, print_table
 
 SHAPE = (344, 172, 172)
-ROUNDS = 2  # of which the quicker counts
 METHODS = {
     "Accelerated": None,
     "TwoPass": ow.TwoPass(ow.ExponentialSchedule(0.01, 0.1, 10, steps=40)),
@@ -58,8 +57,7 @@ def launch(name: str, ranks: int) -> list[float]:
 
 
 def row(name: str) -> list[str]:
-    runs = [(launch(name, 1), launch(name, 2)) for _ in range(ROUNDS)]
-    one, two = (min(results) for results in zip(*runs, strict=True))
+    one, two = launch(name, 1), launch(name, 2)
     return [
         name,
         f"{one[0]:.1f}, {two[0]:.1f}",

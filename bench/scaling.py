@@ -36,9 +36,9 @@ def random_medium() -> ow.media.Medium:
 
 
 def solve(nodes: int) -> tuple[int, int, float, float, int]:
-    """Unknowns, steps, seconds, residual and added bytes, for a point source off the centre."""
+    """Unknowns, steps, seconds, residual and added bytes, for a point source at the centre."""
     grid, before = ow.Grid((nodes,) * 3, 1 / POINTS_PER_WAVELENGTH), peak_bytes()
-    source = ow.PointSource([grid.axes[0][int(nodes * share)] for share in (0.3, 0.4, 0.5)])
+    source = ow.PointSource([grid.axes[0][nodes // 2]] * 3)
     start = time.perf_counter()
     solution = ow.solve(grid, random_medium(), source, wavenumber=2 * np.pi, threads=THREADS)
     seconds = time.perf_counter() - start

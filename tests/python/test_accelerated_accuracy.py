@@ -144,6 +144,15 @@ def test_luneburg_lens_at_three_points_per_wavelength():
     assert solution.steps <= 300
 
 
+def test_the_focus_of_the_papers_lens():
+    spacing = K / (20.3 * np.sqrt(2) * 3)
+    grid = ow.Grid((151, 83, 83), spacing, -41 * spacing)
+    wave, lens = ow.PlaneWave((1, 0, 0)), ow.media.Luneburg((0, 0, 0), 1)
+    solution = ow.solve(grid, lens, wave, wavenumber=20.3)
+    assert abs(solution.at([(0.96, 0, 0)], total=True)[0]) == pytest.approx(12.954, rel=0.01)
+    assert solution.steps <= 220
+
+
 def test_marmousi_against_its_reference(data_dir):
     speed = np.fromfile(data_dir / "marmvz.bin", "<f4").reshape(737, 240)
     grid = ow.Grid(speed.shape, 12.5)
