@@ -52,12 +52,12 @@ class Cycle {
 
   Index size() const { return stages_.size(); }
 
-  // One cycle on A v = g inside the window, which must be whole if there are several ranks. Sets
-  // the entries of `squares` for the window's strips to the residual's squared norm at the start.
-  void relax(Field<T>& v, const Field<T>& g, Field<T>& scratch, Window window,
+  // One cycle on A v = g in the strips that meet `planes`. Sets their entries of `squares` to the
+  // residual's squared norm at the start.
+  void relax(Field<T>& v, const Field<T>& g, Field<T>& scratch, Planes planes,
              std::vector<Scalar>& squares) {
     for (Index s = 0; s < size(); ++s) {
-      run(stages_[s], v, g, scratch, window, s == 0 ? squares.data() : nullptr);
+      run(stages_[s], v, g, scratch, planes, s == 0 ? squares.data() : nullptr);
     }
   }
 
@@ -102,11 +102,11 @@ class Cycle {
 
   // Two passes over memory: the residual with the sweeps in each plane, then the sweep across the
   // planes with the update.
-  void run(const Prepared& stage, Field<T>& v, const Field<T>& g, Field<T>& u, Window window,
+  void run(const Prepared& stage, Field<T>& v, const Field<T>& g, Field<T>& u, Planes planes,
            Scalar* squares) {
     helmholtz->exchange(v);
     domain.for_each_strip(
-        window, helmholtz->plane_block(),
+        planes, helmholtz->plane_block(),
         [&](int thread, const Strip& strip) {
           const double square =
               helmholtz->apply_to_strip(thread, strip, domain.rows(u, strip), v, &g);
@@ -114,10 +114,7 @@ class Cycle {
           sweep_strip(stage, thread, strip, u, u);
         },
         [&](int thread, Index i) { sweep_plane(stage, thread, i, u); });
-    const Outcome<T> update{false, &v, stage.weight};
-    const Index first = domain.first_plane(window.begin), end = domain.first_plane(window.end);
-    if (domain.link) return sweeps_.along_first(first_lines(stage), u, update);
-    sweeps_.along_first(first_lines(stage), u, update, first, end - first);
+    sweeps_.along_first(first_lines(stage), u, {false, &v, stage.weight}, domain.widened(planes));
   }
 
   Sweeps<T> sweeps_;

@@ -22,9 +22,15 @@ struct Strip {
   Index i, j, count, index;
 };
 
-// A range of tiers, which are planes in 3D and strips otherwise.
-struct Window {
+// A range along the first axis of the whole grid.
+struct Planes {
   Index begin, end;
+};
+
+struct OutOfMemory : std::bad_alloc {
+  const char* what() const noexcept override {
+    return "the solver ran out of memory; use a coarser grid, or more machines";
+  }
 };
 
 template <class T>
@@ -60,9 +66,23 @@ class Domain {
   }
 
   std::shared_ptr<Field<T>> make_field() const {
-    auto field = std::make_shared<Field<T>>(slab, kernels.lanes, true);
+    std::shared_ptr<Field<T>> field;
+    together([&] { field = std::make_shared<Field<T>>(slab, kernels.lanes, true); });
     clear(*field);
     return field;
+  }
+
+  // Calls `allocate`, and throws on every rank if it runs out of memory on any.
+  template <class Allocate>
+  void together(Allocate allocate) const {
+    double failures = 0;
+    try {
+      allocate();
+    } catch (const std::bad_alloc&) {
+      failures = 1;
+    }
+    if (link) link->sum(&failures, 1);
+    if (failures > 0) throw OutOfMemory();
   }
 
   void clear(Field<T>& field) const {
@@ -71,10 +91,21 @@ class Domain {
     });
   }
 
-  Window whole() const { return {0, slab.ndim == 3 ? slab.count : strips()}; }
-  Index strips_per_tier() const { return slab.ndim == 3 ? strips() : 1; }
-  Index strip_count() const { return whole().end * strips_per_tier(); }
-  Index first_plane(Index tier) const { return slab.ndim == 3 ? tier : cuts_[tier]; }
+  Planes whole() const { return {0, slab.shape[0]}; }
+  Index strip_count() const { return (slab.ndim == 3 ? slab.count : 1) * strips(); }
+
+  // The planes that the strip with this index lies in.
+  Planes planes_of(Index strip) const {
+    const Index tier = slab.ndim == 3 ? strip / strips() : strip;
+    return {first_plane(tier), first_plane(tier + 1)};
+  }
+
+  // `planes`, with any end that lies in this slab moved outwards to the end of a strip.
+  Planes widened(Planes planes) const {
+    const auto [begin, end] = tiers(planes);
+    if (begin == end) return planes;
+    return {std::min(planes.begin, first_plane(begin)), std::max(planes.end, first_plane(end))};
+  }
 
   Rows<T> rows(const Field<T>& field, const Strip& strip) const {
     return {field.row(strip.i, strip.j), slab.ndim == 3 ? field.row_stride : field.plane_stride,
@@ -84,11 +115,12 @@ class Domain {
     return as_input(rows(field, strip));
   }
 
-  // Calls on_strip(thread, strip) for every strip in the window, and in 3D on_plane(thread, i)
-  // once a plane's strips are done. A thread takes `block` planes at a time, strip by strip, so
+  // Calls on_strip(thread, strip) for every strip that meets `planes`, and in 3D on_plane(thread,
+  // i) once a plane's strips are done. A thread takes `block` planes at a time, strip by strip, so
   // that a stencil finds the neighbouring planes' rows in cache.
   template <class OnStrip, class OnPlane>
-  void for_each_strip(Window window, Index block, OnStrip on_strip, OnPlane on_plane) const {
+  void for_each_strip(Planes planes, Index block, OnStrip on_strip, OnPlane on_plane) const {
+    const Tiers window = tiers(planes);
     run_team(threads, window.end - window.begin, [&](int thread, Index begin, Index end) {
       for (Index first = window.begin + begin; first < window.begin + end; first += block) {
         const Index last = std::min(first + block, window.begin + end);
@@ -184,6 +216,7 @@ class Domain {
     if (slab.halo_after()) link->send(field.row(slab.count - depth), bytes, link->rank + 1);
     if (slab.halo_before()) link->receive(field.row(-depth), bytes, link->rank - 1);
     if (slab.halo_after()) link->receive(field.row(slab.count), bytes, link->rank + 1);
+    link->settle(0);
   }
 
   const Slab slab;
@@ -210,6 +243,23 @@ class Domain {
   }
 
   Index strips() const { return static_cast<Index>(cuts_.size()) - 1; }
+
+  // A range of the slab's planes in 3D, and of its strips otherwise.
+  struct Tiers {
+    Index begin, end;
+  };
+
+  Index first_plane(Index tier) const { return slab.first + (slab.ndim == 3 ? tier : cuts_[tier]); }
+
+  // Those that meet `planes`.
+  Tiers tiers(Planes planes) const {
+    const Index begin = std::max<Index>(planes.begin - slab.first, 0);
+    const Index end = std::min(planes.end - slab.first, slab.count);
+    if (begin >= end) return {0, 0};
+    if (slab.ndim == 3) return {begin, end};
+    return {std::upper_bound(cuts_.begin(), cuts_.end(), begin) - cuts_.begin() - 1,
+            std::lower_bound(cuts_.begin(), cuts_.end(), end) - cuts_.begin()};
+  }
 
   std::vector<Index> cuts_;
 };

@@ -58,8 +58,8 @@ class March : public Iteration<T> {
 
   double advance() override {
     const Domain<T>& d = this->domain_;
-    const Window window = this->steps > 0 && !d.link ? active() : d.whole();
-    this->cycle_->relax(*this->v_, *this->g_, *scratch_, window, squares_);
+    const Planes planes = this->steps > 0 ? active() : d.whole();
+    this->cycle_->relax(*this->v_, *this->g_, *scratch_, planes, squares_);
     this->steps += this->cycle_->size();
     return std::sqrt(d.total(squares_, 1)[0].real());
   }
@@ -68,27 +68,27 @@ class March : public Iteration<T> {
   Index margin = 0;
 
  private:
-  Window active() const {
+  Planes active() const {
     const Domain<T>& d = this->domain_;
-    const auto quiet_tiers = [&](auto square, auto end) {
-      Index strips = 0;
-      for (double sum = 0; square != end && (sum += square->real()) < negligible * negligible;) {
-        ++square, ++strips;
+    const Index size = d.slab.shape[0];
+    // The squares by distance from each end of the axis. A strip counts at its nearest plane.
+    std::vector<double> squares(2 * size);
+    for (Index strip = 0; strip < d.strip_count(); ++strip) {
+      const Planes planes = d.planes_of(strip);
+      squares[planes.begin] += squares_[strip].real();
+      squares[2 * size - planes.end] += squares_[strip].real();
+    }
+    if (d.link) d.link->sum(squares.data(), squares.size());
+    const auto quiet = [&](const double* square) {
+      Index count = 0;
+      for (double sum = 0; count < size && (sum += square[count]) < negligible * negligible;) {
+        ++count;
       }
-      return strips / d.strips_per_tier();
+      return count;
     };
-    const Index tiers = d.whole().end;
-    const Window loud{quiet_tiers(squares_.begin(), squares_.end()),
-                      tiers - quiet_tiers(squares_.rbegin(), squares_.rend())};
+    const Planes loud{quiet(squares.data()), size - quiet(squares.data() + size)};
     if (loud.begin >= loud.end) return d.whole();
-    Window window = loud;
-    while (window.begin > 0 && d.first_plane(loud.begin) - d.first_plane(window.begin) < margin) {
-      --window.begin;
-    }
-    while (window.end < tiers && d.first_plane(window.end) - d.first_plane(loud.end) < margin) {
-      ++window.end;
-    }
-    return window;
+    return {std::max<Index>(loud.begin - margin, 0), std::min(loud.end + margin, size)};
   }
 
   const typename Iteration<T>::FieldPtr scratch_ = this->domain_.make_field();

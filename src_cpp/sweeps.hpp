@@ -1,7 +1,10 @@
 // Tridiagonal solves along each axis of a slab. Elimination factors live in per-thread scratch.
 #pragma once
 
+#include <optional>
+
 #include "domain.hpp"
+#include "pipeline.hpp"
 
 namespace oftwave {
 
@@ -27,6 +30,7 @@ struct FirstLines {
 template <class T>
 class Sweeps {
  public:
+  // All ranks must take part.
   explicit Sweeps(const Domain<T>& domain) : domain_(domain) {
     const Slab& slab = domain.slab;
     const Index ranks = domain.link ? domain.link->ranks : 1;
@@ -36,10 +40,13 @@ class Sweeps {
                      : domain.link  ? 4 * ranks
                                     : domain.threads);
     middle_ = Columns(domain, slab.shape[1], 1);
-    first_size_ = 4 * first_.widest * (slab.count + 2);
+    const Index first_size = 4 * first_.widest * (slab.count + 2);
     const Index last_size = slab.ndim > 1 ? 8 * domain.strip_rows * domain.width : 0;
-    const Index size = std::max({first_size_, 4 * middle_.widest * slab.shape[1], last_size});
-    for (int t = 0; t < domain.threads; ++t) scratch_.emplace_back(size);
+    const Index size = std::max({first_size, 4 * middle_.widest * slab.shape[1], last_size});
+    domain.together([&] {
+      for (int t = 0; t < domain.threads; ++t) scratch_.emplace_back(size);
+    });
+    if (domain.link) pipeline_.emplace(domain, first_blocks(), first_size, 4 * first_.widest);
   }
 
   // Along the contiguous axis of one strip.
@@ -62,28 +69,55 @@ class Sweeps {
 
   // Along the first axis of the whole grid, across ranks if there are several.
   void along_first(const FirstLines<T>& lines, Field<T>& u, const Outcome<T>& outcome) {
-    if (domain_.link) return pipeline(lines, u, outcome);
-    along_first(lines, u, outcome, 0, domain_.slab.count);
+    along_first(lines, u, outcome, domain_.whole());
   }
 
-  // On planes first .. first + count - 1 of a single slab, as if u were zero on all the others.
-  void along_first(const FirstLines<T>& lines, Field<T>& u, const Outcome<T>& outcome, Index first,
-                   Index count) {
-    for (const Index i : {first - 1, first + count}) {
-      if (i >= 0 && i < domain_.slab.count) std::fill_n(u.row(i), u.plane_stride, T(0));
+  // On `planes` alone, as if u were zero on all the others. Ranks do the serial arithmetic.
+  void along_first(const FirstLines<T>& lines, Field<T>& u, const Outcome<T>& outcome,
+                   Planes planes) {
+    const Slab& slab = domain_.slab;
+    if (lines.general.blended) domain_.exchange(u, 1);
+    const Index first = std::max(planes.begin, slab.first);
+    const Index count = std::min(planes.end, slab.first + slab.count) - first;
+    if (count <= 0) return;
+    for (const Index i : {planes.begin - 1, planes.end}) {
+      if (i >= std::max<Index>(first - 1, 0) && i <= std::min(first + count, slab.shape[0] - 1)) {
+        std::fill_n(u.row(i - slab.first), u.plane_stride, T(0));
+      }
+    }
+
+    // The rows of scratch on either side of a segment stand for the rest of its lines.
+    const auto take = [](const T* in, Index size, T* row) {
+      in ? std::copy_n(in, size, row) : std::fill_n(row, size, T(0));
+    };
+    const auto down = [&](Index b, T* scratch, const T* in, T* out) {
+      const Block block = first_block(b, first - slab.first);
+      const Line<T>& line = lines.at(block.j);
+      const Index stride = block.work_stride(line);
+      take(in, stride, scratch);
+      eliminate(block, line, block.segment(line, first, count, scratch + stride), u);
+      if (out) std::copy_n(scratch + count * stride, stride, out);
+    };
+    const auto up = [&](Index b, T* scratch, const T* in, T* out) {
+      const Block block = first_block(b, first - slab.first);
+      const Line<T>& line = lines.at(block.j);
+      const Index stride = block.work_stride(line);
+      const Segment<T> segment = block.segment(line, first, count, scratch + stride);
+      take(in, 2 * block.width, scratch + (count + 1) * stride);
+      substitute(block, line, segment, u, outcome);
+      if (!out) return;
+      const Rows<T> x = outcome.in_place ? block.rows(u) : segment.work;
+      std::copy_n(x.data, block.width, out);
+      std::copy_n(x.data + x.imag, block.width, out + block.width);
+    };
+    if (count < planes.end - planes.begin) {
+      const Index eliminated = (lines.general.pivots ? 2 : 4) * first_.widest;
+      return pipeline_->run(planes, Leg{eliminated, down}, Leg{2 * first_.widest, up});
     }
     run_team(domain_.threads, first_blocks(), [&](int thread, Index begin, Index end) {
       for (Index b = begin; b < end; ++b) {
-        Block block = first_block(b);
-        block.i = first;
-        const Line<T>& line = lines.at(block.j);
-        const Index stride = block.work_stride(line);
-        T* work = scratch_[thread].data() + stride;
-        std::fill_n(work - stride, stride, T(0));
-        std::fill_n(work + count * stride, stride, T(0));
-        const Segment<T> segment = block.segment(line, first, count, work);
-        eliminate(block, line, segment, u);
-        substitute(block, line, segment, u, outcome);
+        down(b, scratch_[thread].data(), nullptr, nullptr);
+        up(b, scratch_[thread].data(), nullptr, nullptr);
       }
     });
   }
@@ -121,9 +155,9 @@ class Sweeps {
 
   Index first_blocks() const { return domain_.slab.shape[1] * first_.pieces; }
 
-  Block first_block(Index b) const {
+  Block first_block(Index b, Index i) const {
     const Index piece = b % first_.pieces;
-    return {0, b / first_.pieces, first_.start(piece), first_.width(piece), true};
+    return {i, b / first_.pieces, first_.start(piece), first_.width(piece), true};
   }
 
   void eliminate(const Block& block, const Line<T>& line, const Segment<T>& segment,
@@ -140,68 +174,10 @@ class Sweeps {
                                 to_pair<T>(outcome.weight), outcome.overwrite});
   }
 
-  // The serial arithmetic, with batches of lines passed down the ranks and back. A rank keeps
-  // eliminating while its earlier batches are away, so all are busy once the pipeline has filled.
-  void pipeline(const FirstLines<T>& lines, Field<T>& u, const Outcome<T>& outcome) {
-    const Slab& slab = domain_.slab;
-    Link& link = *domain_.link;
-    if (!batch_) {  // one block a thread, so that the batches in flight stay in cache
-      double threads = domain_.threads;
-      link.sum(&threads, 1);
-      batch_ = divide_up(static_cast<Index>(threads), link.ranks);
-    }
-    const Index batch = batch_;
-    const Index batches = divide_up(first_blocks(), batch);
-    const Index lag = std::min<Index>(link.ranks - 1 - link.rank, batches - 1);
-    const Index carry_size = 4 * first_.widest;
-    if (carry_.empty()) {
-      ring_ = Buffer<T>((lag + 1) * batch * first_size_);
-      carry_.resize(batch * carry_size);
-    }
-    if (lines.general.blended) domain_.exchange(u, 1);
-
-    // Runs `work` on a batch between a message from rank `from` and one to rank `to`.
-    const auto relay = [&](Index index, int from, int to, auto work) {
-      const Index first = index * batch, count = std::min(batch, first_blocks() - first);
-      const std::size_t bytes = count * carry_size * sizeof(T);
-      if (from >= 0 && from < link.ranks) link.receive(carry_.data(), bytes, from);
-      run_team(domain_.threads, count, [&](int, Index begin, Index end) {
-        for (Index b = begin; b < end; ++b) {
-          const Block block = first_block(first + b);
-          const Line<T>& line = lines.at(block.j);
-          T* slot = ring_.data() + (index % (lag + 1) * batch + b) * first_size_;
-          work(block, block.segment(line, slab.first, slab.count, slot + block.work_stride(line)),
-               carry_.data() + b * carry_size);
-        }
-      });
-      if (to >= 0 && to < link.ranks) link.send(carry_.data(), bytes, to);
-    };
-    const auto down = [&](const Block& block, const Segment<T>& segment, T* carry) {
-      const Rows<T>& work = segment.work;
-      std::copy_n(carry, work.stride, work.data - work.stride);
-      eliminate(block, lines.at(block.j), segment, u);
-      std::copy_n(work.data + (slab.count - 1) * work.stride, work.stride, carry);
-    };
-    const auto up = [&](const Block& block, const Segment<T>& segment, T* carry) {
-      const Rows<T>& work = segment.work;
-      std::copy_n(carry, 2 * block.width, work.data + slab.count * work.stride);
-      substitute(block, lines.at(block.j), segment, u, outcome);
-      const Rows<T> x = outcome.in_place ? block.rows(u) : work;
-      std::copy_n(x.data, block.width, carry);
-      std::copy_n(x.data + x.imag, block.width, carry + block.width);
-    };
-    for (Index tick = 0; tick < batches + lag; ++tick) {
-      if (tick < batches) relay(tick, link.rank - 1, link.rank + 1, down);
-      if (tick >= lag) relay(tick - lag, link.rank + 1, link.rank - 1, up);
-    }
-  }
-
   const Domain<T>& domain_;
   Columns first_, middle_;
-  Index first_size_, batch_ = 0;
   std::vector<Buffer<T>> scratch_;
-  Buffer<T> ring_;
-  std::vector<T> carry_;
+  std::optional<Pipeline<T>> pipeline_;
 };
 
 }  // namespace oftwave

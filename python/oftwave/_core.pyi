@@ -30,6 +30,11 @@ class Axis:
         taps: Sequence[tuple[int, int, complex]],
     ) -> None: ...
 
+class MpiLink:
+    bytes_sent: int
+    messages_sent: int
+    def __init__(self, comm: object, in_place: object) -> None: ...
+
 class Stage:
     def __init__(
         self, step: complex, weight: complex, shares: Sequence[float], uniform: complex | None

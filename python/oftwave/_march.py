@@ -50,12 +50,10 @@ class Marcher(Engine):
         self.bytes = slab_bytes(self.shape, self.dtype, fields, problem.ranks, 1)
 
     def allocate(self) -> None:
-        problem = self.problem
         super().allocate()
-        with problem.ranks.together():
-            self._paraxial = self.space.core.Paraxial(
-                self.space.domain, [axis.for_core() for axis in self.axes], problem.survey.uniform
-            )
+        self._paraxial = self.space.core.Paraxial(
+            self.space.domain, [axis.for_core() for axis in self.axes], self.problem.survey.uniform
+        )
 
     @property
     def order(self) -> int:

@@ -5,8 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
-import numpy as np
-
+from oftwave import _core
 from oftwave._extras import require
 
 Value = TypeVar("Value")
@@ -17,6 +16,7 @@ class Ranks:
 
     rank = 0
     ranks = 1
+    link: _core.MpiLink | None = None  # what the core sends its own messages through
 
     def gather(self, value: Value) -> list[Value]:
         """Every rank's value, on every rank."""
@@ -43,7 +43,7 @@ class Ranks:
 
 
 class MpiRanks(Ranks):
-    """Also the core's link: `send`, `receive` and `sum` are called from inside its kernels."""
+    """The ranks of an mpi4py communicator."""
 
     def __init__(self, comm: Any) -> None:
         self._mpi = require("mpi4py.MPI")
@@ -53,12 +53,9 @@ class MpiRanks(Ranks):
             self._comm = comm.Dup()
             comm.Set_attr(_copy_key(self._mpi), self._comm)
         self.rank, self.ranks = comm.Get_rank(), comm.Get_size()
-        self._pending: list[Any] = []
-        self.bytes_sent = self.messages_sent = 0
+        self.link = _core.MpiLink(self._comm, self._mpi.IN_PLACE)
 
     def gather(self, value: Value) -> list[Value]:
-        self._mpi.Request.Waitall(self._pending)
-        self._pending.clear()
         return self._comm.allgather(value)
 
     @contextmanager
@@ -105,19 +102,6 @@ class MpiRanks(Ranks):
         for sender in range(1, self.ranks):
             while (item := self._comm.recv(source=sender, tag=1)) is not None:
                 yield item
-
-    def send(self, data: memoryview, to: int) -> None:
-        while self._pending and self._pending[0].Test():
-            self._pending.pop(0)
-        self._pending.append(self._comm.Isend(bytes(data), to, tag=0))
-        self.bytes_sent += data.nbytes
-        self.messages_sent += 1
-
-    def receive(self, data: memoryview, source: int) -> None:
-        self._comm.Recv(data, source, tag=0)
-
-    def sum(self, data: memoryview) -> None:
-        self._comm.Allreduce(self._mpi.IN_PLACE, np.frombuffer(data))
 
 
 def _unless_failure(item: Any) -> Any:

@@ -84,7 +84,7 @@ class Workspace:
                 problem.survey.loss > 0,
                 problem.threads,
                 instruction_set(),
-                ranks if ranks.ranks > 1 else None,
+                ranks.link,
             )
             self.helmholtz = self.core.Helmholtz(self.domain, [axis.for_core() for axis in axes])
             self.medium = self._load_medium(problem.medium)
@@ -103,8 +103,7 @@ class Workspace:
         return parts.reshape(*parts.shape[:2], *self.shape[1:])
 
     def make_field(self) -> Field:
-        with self.ranks.together():
-            return self.domain.make_field()
+        return self.domain.make_field()
 
     def blocks(self) -> Iterator[slice]:
         """This rank's rows of the grid, a few at a time."""

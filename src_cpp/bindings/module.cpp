@@ -4,6 +4,7 @@
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
+#include "bindings/mpi_link.hpp"
 #include "krylov.hpp"
 #include "paraxial.hpp"
 #include "quadrature.hpp"
@@ -28,30 +29,6 @@ template <class Value>
 Array<Value> to_array(const std::vector<Value>& values) {
   return Array<Value>(values.size(), values.data());
 }
-
-// Passes messages to a Python object with rank, ranks, send, receive and sum.
-class PythonLink : public Link {
- public:
-  explicit PythonLink(py::object peer)
-      : Link(peer.attr("rank").cast<int>(), peer.attr("ranks").cast<int>()),
-        peer_(std::move(peer)) {}
-
-  void send(const void* data, std::size_t bytes, int to) override {
-    const py::gil_scoped_acquire lock;
-    peer_.attr("send")(py::memoryview::from_memory(data, bytes), to);
-  }
-  void receive(void* data, std::size_t bytes, int from) override {
-    const py::gil_scoped_acquire lock;
-    peer_.attr("receive")(py::memoryview::from_memory(data, bytes), from);
-  }
-  void sum(double* values, std::size_t count) override {
-    const py::gil_scoped_acquire lock;
-    peer_.attr("sum")(py::memoryview::from_memory(values, count * sizeof(double)));
-  }
-
- private:
-  py::object peer_;
-};
 
 void bind_axes(py::module_& module) {
   py::enum_<Face>(module, "Face")
@@ -128,13 +105,12 @@ void bind_storage(py::module_& module) {
   py::class_<D, std::shared_ptr<D>>(module, "Domain")
       .def(py::init([](const std::vector<Index>& shape, Index first, Index count, Index halo,
                        bool lossy, int threads, const std::string& instruction_set,
-                       const py::object& peer) {
+                       std::shared_ptr<MpiLink> link) {
         const int ndim = static_cast<int>(shape.size());
         Slab slab{ndim, {1, 1, 1}, first, count, halo};
         for (int a = 0; a < ndim; ++a) slab.shape.at(slab_axis(ndim, a)) = shape[a];
-        const auto link = peer.is_none() ? nullptr : std::make_shared<PythonLink>(peer);
         const py::gil_scoped_release unlock;
-        return std::make_shared<D>(slab, lossy, threads, instruction_set, link);
+        return std::make_shared<D>(slab, lossy, threads, instruction_set, std::move(link));
       }))
       .def_readonly("medium", &D::medium)
       .def_readonly("threads", &D::threads)
@@ -221,6 +197,10 @@ PYBIND11_MODULE(_core, module) {
   module.def("instruction_sets", instruction_sets);
   module.def("default_threads", default_threads);
   module.def("interval_weights", all_interval_weights);
+  py::class_<MpiLink, std::shared_ptr<MpiLink>>(module, "MpiLink")
+      .def(py::init<const py::object&, py::object>())
+      .def_readonly("bytes_sent", &MpiLink::bytes_sent)
+      .def_readonly("messages_sent", &MpiLink::messages_sent);
   bind_axes(module);
   bind_precision<float>(module.def_submodule("complex64"));
   bind_precision<double>(module.def_submodule("complex128"));

@@ -91,20 +91,24 @@ inline double distance(const Values& a, const Values& b) {  // relative, in L2
   return std::sqrt(difference / size);
 }
 
+// Copies a grid's values into the slab, and into `halo` planes of each neighbour.
 template <class T>
-void write(Field<T>& field, const Values& values) {
-  const Shape& shape = field.slab.shape;
-  for (Index p = 0; p < static_cast<Index>(values.size()); ++p) {
-    T* at = field.row(p / shape[2] / shape[1], p / shape[2] % shape[1]) + p % shape[2];
+void write(Field<T>& field, const Values& values, Index halo = 0) {
+  const Slab& slab = field.slab;
+  const Index length = slab.shape[2], plane = slab.shape[1] * length;
+  const Index end = std::min(slab.first + slab.count + halo, slab.shape[0]) * plane;
+  for (Index p = std::max<Index>(slab.first - halo, 0) * plane; p < end; ++p) {
+    T* at = field.row(p / plane - slab.first, p % plane / length) + p % length;
     at[field.imag] = static_cast<T>(values[p].imag());
     at[0] = static_cast<T>(values[p].real());
   }
 }
 
+// The slab's values.
 template <class T>
 Values read(const Field<T>& field) {
   const Shape& shape = field.slab.shape;
-  Values values(shape[0] * shape[1] * shape[2]);
+  Values values(field.slab.count * shape[1] * shape[2]);
   for (Index p = 0; p < static_cast<Index>(values.size()); ++p) {
     const T* at = field.row(p / shape[2] / shape[1], p / shape[2] % shape[1]) + p % shape[2];
     values[p] = {at[0], at[field.imag]};
@@ -130,10 +134,13 @@ struct Problem {
   }
 
   template <class T>
-  std::shared_ptr<Domain<T>> domain(const std::string& instruction_set, int threads) const {
-    auto made = std::make_shared<Domain<T>>(Slab{ndim, shape, 0, shape[0], 0},
-                                            kind == Medium::kLossy, threads, instruction_set);
-    write(*made->medium, m);
+  std::shared_ptr<Domain<T>> domain(const std::string& instruction_set, int threads,
+                                    const std::shared_ptr<Link>& link = nullptr) const {
+    const Index rank = link ? link->rank : 0, ranks = link ? link->ranks : 1;
+    const Index first = shape[0] * rank / ranks, end = shape[0] * (rank + 1) / ranks;
+    auto made = std::make_shared<Domain<T>>(Slab{ndim, shape, first, end - first, 1},
+                                            kind == Medium::kLossy, threads, instruction_set, link);
+    write(*made->medium, m, 1);
     return made;
   }
 

@@ -1,5 +1,5 @@
 # ctest reads the file written here. Its fixture rebuilds first, so no stale binary can pass.
-names = ['agreement', 'boundary', 'quadrature', 'stencil', 'sweeps']
+names = ['agreement', 'boundary', 'quadrature', 'ranks', 'stencil', 'sweeps']
 foreach name : names
   executable('test_' + name, 'test_' + name + '.cpp', dependencies: core)
 endforeach
