@@ -40,31 +40,42 @@ class GridError:
     def __call__(self) -> float:
         """Dispersion, reflection, aliasing of the medium and unresolved near fields together."""
         problem, squares = self._problem, self._layer_error**2
-        for index, axis in enumerate(self._axes):
+        for index, (axis, sums) in enumerate(zip(self._axes, self._all_sums(), strict=True)):
             waves, path, kh = problem.waves(index), problem.path(index), problem.kh[index]
             squares += dispersion_error(axis.weights * kh**2, waves, path) ** 2 / len(self._axes)
-            size, rough, near = problem.ranks.add(self._line_sums(index, axis))
+            size, rough, near = sums
             if size:
                 squares += _ALIASING**2 * kh**3 * path * rough / size + _NEAR_FIELD**2 * near / size
         return min(math.sqrt(squares), 1.0)
 
-    def _line_sums(self, index: int, axis: AxisOperator) -> NDArray:
-        """On a sample of lines, the squared norms of the field, of the field times the medium's
-        roughness, and of what a wider stencil would change."""
-        problem, grid = self._problem, self._problem.grid
-        if not self._blocks:
-            return np.zeros(3)
+    def _all_sums(self) -> NDArray:
+        """Each axis' `_line_sums` over all ranks, from one pass over the medium."""
+        grid = self._problem.grid
+        media: list[list[NDArray]] = [[] for _ in self._axes]
+        for rows in self._blocks:
+            block = self._medium.sample(grid, rows)
+            for index, parts in enumerate(media):
+                parts.append(self._lines(block, rows.start, index))
+        sums = np.zeros((grid.ndim, 3))
+        for index, parts in enumerate(media if self._blocks else ()):
+            field = self._lines(self._field, self._rows.start, index)
+            sums[index] = self._line_sums(index, np.concatenate(parts), field)
+        return self._problem.ranks.add(sums)
+
+    def _lines(self, values: NDArray, first: int, index: int) -> NDArray:
+        """A sample of the lines along axis `index`, from `values` that start at row `first`."""
+        grid = self._problem.grid
         stride = math.ceil((grid.size / _SAMPLED_POINTS) ** (1 / max(grid.ndim - 1, 1)))
         steps = [1 if other == index else min(stride, n) for other, n in enumerate(grid.shape)]
+        starts = [(steps[0] // 2 - first) % steps[0], *(step // 2 for step in steps[1:])]
+        picks = tuple(slice(a, None, b) for a, b in zip(starts, steps, strict=True))
+        return values[picks].astype(np.result_type(values, float))
 
-        def lines(values: NDArray, first: int) -> NDArray:
-            starts = [(steps[0] // 2 - first) % steps[0], *(step // 2 for step in steps[1:])]
-            picks = tuple(slice(a, None, b) for a, b in zip(starts, steps, strict=True))
-            return values[picks].astype(np.result_type(values, float))
-
-        blocks = [lines(self._medium.sample(grid, rows), rows.start) for rows in self._blocks]
-        medium = np.moveaxis(np.concatenate(blocks), index, -1)
-        field = np.moveaxis(lines(self._field, self._rows.start), index, -1)
+    def _line_sums(self, index: int, medium: NDArray, field: NDArray) -> NDArray:
+        """The squared norms of the field, of the field times the medium's roughness along axis
+        `index`, and of what a wider stencil there would change."""
+        problem, grid, axis = self._problem, self._problem.grid, self._axes[index]
+        medium, field = np.moveaxis(medium, index, -1), np.moveaxis(field, index, -1)
         order = _FILTER_ORDER
         difference = np.array([(-1) ** j * math.comb(2 * order, j) for j in range(2 * order + 1)])
         continued = np.pad(medium, [(0, 0)] * (grid.ndim - 1) + [(order, order)], "edge")
@@ -74,4 +85,5 @@ class GridError:
         change = design_stencil(problem.waves(index), problem.path(index), 1e-9, radius)
         change[: len(axis.weights)] -= axis.weights * problem.kh[index] ** 2
         near = _filter(field, np.concatenate([change[::-1], [-2 * change.sum()], change]))
-        return np.array([np.vdot(values, values).real for values in (field, rough, near)])
+        # Not through BLAS, whose threads would go on spinning on the other ranks' cores.
+        return np.array([np.sum(x.real**2 + x.imag**2) for x in (field, rough, near)])
