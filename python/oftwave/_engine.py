@@ -25,9 +25,10 @@ class Engine:
 
     def require(self, needed: int, what: str) -> None:
         """Raise on all ranks if one lacks `needed` bytes."""
-        with self.problem.ranks.together():
+        ranks, shape = self.problem.ranks, self.problem.grid.shape
+        with ranks.together():
             advice = "use dtype='complex64', a coarser grid or more machines"
-            require_memory(needed, f"{what} on a grid of shape {self.problem.grid.shape}", advice)
+            require_memory(needed, f"{what} on a grid of shape {shape}", advice, ranks.local)
 
     def allocate(self) -> None:
         self.require(self.bytes, "a solve")

@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from oftwave import _core
-from oftwave._axes import AxisOperator
 from oftwave._problem import Problem
 from oftwave._stencil import design_stencil, dispersion_error
 from oftwave._workspace import Workspace

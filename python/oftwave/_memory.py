@@ -30,25 +30,28 @@ def format_bytes(count: float) -> str:
     return f"{count:.3g} {unit}"
 
 
-def available_bytes() -> int:
+def available_bytes(sharers: int = 1) -> int:
     """The bytes that this process can still allocate without swapping or being killed.
 
     It is the least of the system's available memory, the room under the limits of the process's
     control groups (containers, batch jobs) and the room under ``ulimit -v``. Where the system
-    tells none of these, it is ``sys.maxsize``.
+    tells none of these, it is ``sys.maxsize``. The first two are divided among `sharers`
+    processes that allocate at the same time.
     """
-    return max(0, min(_system_room(), *_cgroup_room(), _address_space_room()))
+    shared = min([_system_room(), *_cgroup_room()])
+    return max(0, min(shared // sharers, _address_space_room()))
 
 
-def require_memory(needed: int, what: str, advice: str = "") -> None:
+def require_memory(needed: int, what: str, advice: str = "", sharers: int = 1) -> None:
     """Raise `InsufficientMemoryError` unless `needed` bytes are available for `what`."""
     if needed < _TRIVIAL_BYTES:
         return
-    available = available_bytes()
+    available = available_bytes(sharers)
     if needed > available:
         raise InsufficientMemoryError(
             f"{what} needs {int(needed)} bytes ({format_bytes(needed)}) of memory, but only "
             f"{available} bytes ({format_bytes(available)}) are available"
+            + (f" to each of the {sharers} ranks on this machine" if sharers > 1 else "")
             + (f"; {advice}" if advice else "")
         )
 

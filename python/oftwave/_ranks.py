@@ -1,6 +1,7 @@
 """The processes that share one problem: just this one, or those of an MPI communicator."""
 
 import itertools
+import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar
@@ -16,6 +17,7 @@ class Ranks:
 
     rank = 0
     ranks = 1
+    local = 1  # ranks on this machine
     link: _core.MpiLink | None = None  # what the core sends its own messages through
 
     def gather(self, value: Value) -> list[Value]:
@@ -54,6 +56,7 @@ class MpiRanks(Ranks):
             comm.Set_attr(_copy_key(self._mpi), self._comm)
         self.rank, self.ranks = comm.Get_rank(), comm.Get_size()
         self.link = _core.MpiLink(self._comm, self._mpi.IN_PLACE)
+        self.local = self.gather(os.uname().nodename).count(os.uname().nodename)
 
     def gather(self, value: Value) -> list[Value]:
         return self._comm.allgather(value)

@@ -19,7 +19,7 @@ from oftwave._grid_error import GridError
 from oftwave._memory import require_memory
 from oftwave._monitor import Monitor
 from oftwave._problem import Outcome, Problem
-from oftwave._ranks import as_ranks
+from oftwave._ranks import Ranks, as_ranks
 from oftwave._solution import Origin, Solution
 from oftwave._sources import BoundSource, Setting, as_source
 from oftwave._survey import survey
@@ -43,9 +43,9 @@ def _checked_dtype(dtype: Any) -> np.dtype | None:
     return np.dtype(name)
 
 
-def _default_threads(comm: Any) -> int:
+def _default_threads(ranks: Ranks) -> int:
     """Ranks that share a machine's cores share them out, unless OMP_NUM_THREADS says otherwise."""
-    ranks, threads = as_ranks(comm), _core.default_threads()
+    threads = _core.default_threads()
     if ranks.ranks == 1:
         return threads
     cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else {0}
@@ -69,7 +69,8 @@ def make_problem(
     check_memory: bool = True,
 ) -> Problem:
     """Check everything but the source."""
-    ranks, default_threads = as_ranks(comm), _default_threads(comm)
+    ranks = as_ranks(comm)
+    default_threads = _default_threads(ranks)
     with ranks.together():
         if not isinstance(grid, Grid):
             raise TypeError(f"grid must be an oftwave.Grid, found {type(grid).__name__}")
@@ -83,7 +84,8 @@ def make_problem(
         if check_memory:  # before the medium is read, which may take long
             least = _LEAST_BYTES_PER_POINT * grid.size // ranks.ranks
             advice = "use a coarser grid, or more machines"
-            require_memory(least, f"even the leanest solve on a grid of shape {grid.shape}", advice)
+            what = f"even the leanest solve on a grid of shape {grid.shape}"
+            require_memory(least, what, advice, ranks.local)
     if len(set(ranks.gather((grid, wavenumber, tolerance, faces, precision)))) > 1:
         raise ValueError("all ranks must pass the same grid, wavenumber, rtol, boundary and dtype")
     found = survey(medium, grid, ranks)

@@ -3,6 +3,7 @@
 import os
 import signal
 import sys
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -57,6 +58,20 @@ def agreement():
     assert found.steps <= 1.1 * expected.steps
     assert distance(found.far_field([0, 1, 2]), expected.far_field([0, 1, 2])) < 3e-3
 
+    wide = ow.Grid((420, 200), 1.0)  # the march skips most of it, on some ranks all
+    shot = ow.PointSource((30, 100))
+    found = ow.solve(wide, 1, shot, wavenumber=1.5, comm=COMM)
+    expected = ow.solve(wide, 1, shot, wavenumber=1.5)
+    assert found.settings["krylov"][0] == "march"
+    assert found.steps <= 1.1 * expected.steps
+    assert distance(whole(found), expected.field) < 3e-3
+    assert found.grid_error == pytest.approx(expected.grid_error, rel=0.1)
+
+    options = {"wavenumber": 4, "schedule": TWO_PASS.schedule, "stepper": "crank-nicolson"}
+    found = ow.calculus.sqrt(PLANE, LENS, bump(PLANE, 1, 1), comm=COMM, **options)
+    expected = ow.calculus.sqrt(PLANE, LENS, bump(PLANE, 1, 1), **options)
+    assert distance(whole(found), expected.field) < 1e-12
+
 
 def errors():
     """Each fault lies with the last rank alone."""
@@ -86,6 +101,12 @@ def errors():
     ]:
         with pytest.raises(kind, match=message):
             ow.solve(**{"grid": PLANE, "m": 1, "source": 1, "wavenumber": 4} | change, comm=COMM)
+
+    # Room for one slab, but not for all of them.
+    grid = ow.Grid((1000, 1000), 0.1)
+    room = mock.patch("oftwave._memory._system_room", return_value=15 * grid.size)
+    with room, pytest.raises(MemoryError, match=f"each of the {COMM.size} ranks"):
+        ow.solve(grid, 1, 1, wavenumber=4, comm=COMM)
 
 
 def _long_run(name, path, **options):

@@ -171,7 +171,7 @@ def test_a_huge_problem_is_refused_at_once():
 
 def test_short_memory_falls_back_on_the_lean_iteration(monkeypatch):
     grid = ow.Grid((500, 400), 0.02)
-    monkeypatch.setattr(ow._memory, "available_bytes", lambda: 55 * grid.size)
+    monkeypatch.setattr(ow._memory, "available_bytes", lambda _: 55 * grid.size)
     solution = ow.solve(grid, 1, bump(grid, 4, 0.1), wavenumber=K, rtol=1e-2)
     assert solution.settings["krylov"] == ["orthomin"]
 

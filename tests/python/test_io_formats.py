@@ -78,7 +78,7 @@ def test_a_file_cut_short_is_refused(cube_file):
 
 def test_every_format_checks_memory(cube_file, monkeypatch):
     monkeypatch.setattr(_memory, "_TRIVIAL_BYTES", 0)
-    monkeypatch.setattr(_memory, "available_bytes", lambda: CUBE.nbytes - 1)
+    monkeypatch.setattr(_memory, "available_bytes", lambda _: CUBE.nbytes - 1)
     with pytest.raises(MemoryError, match=r"needs \d+ bytes"):
         read_array(cube_file)
 

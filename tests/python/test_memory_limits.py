@@ -36,6 +36,7 @@ def test_the_tightest_limit_counts(tmp_path, monkeypatch, files, expected):
     monkeypatch.setattr(_memory, "_PROC", tmp_path)
     monkeypatch.setattr(_memory, "_CGROUPS", tmp_path)
     assert _memory.available_bytes() == expected
+    assert _memory.available_bytes(sharers=4) == expected // 4
 
 
 def test_address_space_limit(monkeypatch):

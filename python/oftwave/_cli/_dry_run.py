@@ -56,7 +56,7 @@ def dry_run(job: Job) -> None:
             f"wavelength, {' x '.join(map(str, engine.shape))} unknowns in {engine.dtype.name}, "
             + (f"about {steps} steps" if steps else "a direct solve")
         )
-    room = available_bytes()
+    room = available_bytes(ranks.local)
     print(
         f"memory: {format_bytes(peak)}{' on each rank' * (ranks.ranks > 1)}, of "
         f"{format_bytes(room)} available{'; IT DOES NOT FIT' * (peak > room)}\n"

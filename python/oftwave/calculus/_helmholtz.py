@@ -207,6 +207,7 @@ def march(
     Returns
     -------
     ndarray, shape (len(times), *grid.shape)
+        With comm, only this rank's rows.
     """
     _check_names(options)
     spans, longest = np.diff(checked_times(times), prepend=0), positive("max_step", max_step)
@@ -215,7 +216,7 @@ def march(
     space, ranks = job.space, job.problem.ranks
     with ranks.together():
         needed = 2 * len(spans) * grid.size * space.dtype.itemsize // ranks.ranks
-        require_memory(needed, f"{len(spans)} snapshots", "ask for fewer times")
+        require_memory(needed, f"{len(spans)} snapshots", "ask for fewer times", ranks.local)
     u, unused, snapshots = job.load(), space.make_field(), []
     with Monitor(ranks, progress=job.progress) as monitor:
         for span, count in zip(spans, counts, strict=True):
