@@ -57,7 +57,7 @@ class Cycle {
   void relax(Field<T>& v, const Field<T>& g, Field<T>& scratch, Planes planes,
              std::vector<Scalar>& squares) {
     for (Index s = 0; s < size(); ++s) {
-      run(stages_[s], v, g, scratch, planes, s == 0 ? squares.data() : nullptr);
+      run(stages_[s], v, g, scratch, domain.widened(planes), s == 0 ? squares.data() : nullptr);
     }
   }
 
@@ -114,7 +114,7 @@ class Cycle {
           sweep_strip(stage, thread, strip, u, u);
         },
         [&](int thread, Index i) { sweep_plane(stage, thread, i, u); });
-    sweeps_.along_first(first_lines(stage), u, {false, &v, stage.weight}, domain.widened(planes));
+    sweeps_.along_first(first_lines(stage), u, {false, &v, stage.weight}, planes);
   }
 
   Sweeps<T> sweeps_;

@@ -17,7 +17,7 @@ namespace oftwave {
 
 // Rows that are worked on together: `count` of them from row j of the slab's plane i, counted
 // along j in 3D and along i otherwise. The cut does not depend on the number of threads and sums
-// are added in `index` order, so results do not either.
+// are added in `index` order, so results do not either. Slabs only cut the grid's strips further.
 struct Strip {
   Index i, j, count, index;
 };
@@ -45,7 +45,7 @@ class Domain {
             slab.count * slab.shape[1] * slab.shape[2] / kPointsPerThread, 1, threads))),
         link(std::move(link)),
         medium(std::make_shared<Field<T>>(slab, kernels.lanes, lossy)) {
-    const Index rows = slab.ndim == 3 ? slab.shape[1] : slab.count;
+    const Index rows = slab.ndim == 3 ? slab.shape[1] : slab.shape[0];
     const Index vectors = divide_up(rows, kernels.lanes);
     Index count = divide_up(vectors, kStripVectors[slab.ndim - 1]);
     if (slab.ndim == 2 && count > 1) count = round_up(count, 2);
@@ -92,19 +92,27 @@ class Domain {
   }
 
   Planes whole() const { return {0, slab.shape[0]}; }
-  Index strip_count() const { return (slab.ndim == 3 ? slab.count : 1) * strips(); }
 
-  // The planes that the strip with this index lies in.
-  Planes planes_of(Index strip) const {
-    const Index tier = slab.ndim == 3 ? strip / strips() : strip;
-    return {first_plane(tier), first_plane(tier + 1)};
+  // Those of `planes` that this slab holds; begin >= end if there are none.
+  Planes held(Planes planes) const {
+    return {std::max(planes.begin, slab.first), std::min(planes.end, slab.first + slab.count)};
   }
 
-  // `planes`, with any end that lies in this slab moved outwards to the end of a strip.
+  // `planes`, with its ends moved outwards to those of the whole grid's strips.
   Planes widened(Planes planes) const {
     const auto [begin, end] = tiers(planes);
-    if (begin == end) return planes;
-    return {std::min(planes.begin, first_plane(begin)), std::max(planes.end, first_plane(end))};
+    return {first_plane(begin), first_plane(end)};
+  }
+
+  Index strip_count() const {
+    const auto [begin, end] = tiers(held(whole()));
+    return (end - begin) * (slab.ndim == 3 ? strips() : 1);
+  }
+
+  // The planes of the whole grid's strip that the one with this index is, or is a part of.
+  Planes planes_of(Index strip) const {
+    const Index tier = tiers(held(whole())).begin + (slab.ndim == 3 ? strip / strips() : strip);
+    return {first_plane(tier), first_plane(tier + 1)};
   }
 
   Rows<T> rows(const Field<T>& field, const Strip& strip) const {
@@ -120,13 +128,16 @@ class Domain {
   // that a stencil finds the neighbouring planes' rows in cache.
   template <class OnStrip, class OnPlane>
   void for_each_strip(Planes planes, Index block, OnStrip on_strip, OnPlane on_plane) const {
-    const Tiers window = tiers(planes);
+    const Tiers window = tiers(held(planes));
+    const Index origin = tiers(held(whole())).begin;
     run_team(threads, window.end - window.begin, [&](int thread, Index begin, Index end) {
-      for (Index first = window.begin + begin; first < window.begin + end; first += block) {
-        const Index last = std::min(first + block, window.begin + end);
+      const Index start = window.begin - origin;
+      for (Index first = start + begin; first < start + end; first += block) {
+        const Index last = std::min(first + block, start + end);
         if (slab.ndim < 3) {
           for (Index s = first; s < last; ++s) {
-            on_strip(thread, Strip{cuts_[s], 0, cuts_[s + 1] - cuts_[s], s});
+            const Planes rows = held({cuts_[origin + s], cuts_[origin + s + 1]});
+            on_strip(thread, Strip{rows.begin - slab.first, 0, rows.end - rows.begin, s});
           }
           continue;
         }
@@ -244,21 +255,19 @@ class Domain {
 
   Index strips() const { return static_cast<Index>(cuts_.size()) - 1; }
 
-  // A range of the slab's planes in 3D, and of its strips otherwise.
+  // A range of the whole grid's planes in 3D, and of its strips otherwise.
   struct Tiers {
     Index begin, end;
   };
 
-  Index first_plane(Index tier) const { return slab.first + (slab.ndim == 3 ? tier : cuts_[tier]); }
+  Index first_plane(Index tier) const { return slab.ndim == 3 ? tier : cuts_[tier]; }
 
   // Those that meet `planes`.
   Tiers tiers(Planes planes) const {
-    const Index begin = std::max<Index>(planes.begin - slab.first, 0);
-    const Index end = std::min(planes.end - slab.first, slab.count);
-    if (begin >= end) return {0, 0};
-    if (slab.ndim == 3) return {begin, end};
-    return {std::upper_bound(cuts_.begin(), cuts_.end(), begin) - cuts_.begin() - 1,
-            std::lower_bound(cuts_.begin(), cuts_.end(), end) - cuts_.begin()};
+    if (planes.begin >= planes.end) return {0, 0};
+    if (slab.ndim == 3) return {planes.begin, planes.end};
+    return {std::upper_bound(cuts_.begin(), cuts_.end(), planes.begin) - cuts_.begin() - 1,
+            std::lower_bound(cuts_.begin(), cuts_.end(), planes.end) - cuts_.begin()};
   }
 
   std::vector<Index> cuts_;

@@ -77,8 +77,7 @@ class Sweeps {
                    Planes planes) {
     const Slab& slab = domain_.slab;
     if (lines.general.blended) domain_.exchange(u, 1);
-    const Index first = std::max(planes.begin, slab.first);
-    const Index count = std::min(planes.end, slab.first + slab.count) - first;
+    const Index first = domain_.held(planes).begin, count = domain_.held(planes).end - first;
     if (count <= 0) return;
     for (const Index i : {planes.begin - 1, planes.end}) {
       if (i >= std::max<Index>(first - 1, 0) && i <= std::min(first + count, slab.shape[0] - 1)) {

@@ -90,8 +90,7 @@ void march_skips_idle_planes(Problem problem) {
     const Values v = on_ranks(problem, ranks, job);
     check_at_most(distance(problem.apply(v), problem.g), 1e-3, "residual without the bait");
   }
-  // In 2D the planes are rounded to strips, which depend on the slabs.
-  if (problem.ndim == 3) compare(problem, job, 0, "march");
+  compare(problem, job, 0, "march");
 }
 
 void memory_runs_out_on_all_ranks(const Problem& problem) {
