@@ -55,11 +55,11 @@ class GridError:
             block = self._medium.sample(grid, rows)
             for index, parts in enumerate(media):
                 parts.append(self._lines(block, rows.start, index))
-        sums = np.zeros((grid.ndim, 3))
-        for index, parts in enumerate(media if self._blocks else ()):
+        sums = []
+        for index, parts in enumerate(media):
             field = self._lines(self._field, self._rows.start, index)
-            sums[index] = self._line_sums(index, np.concatenate(parts), field)
-        return self._problem.ranks.add(sums)
+            sums.append(self._line_sums(index, np.concatenate(parts or [field.real]), field))
+        return self._problem.ranks.add(np.array(sums))
 
     def _lines(self, values: NDArray, first: int, index: int) -> NDArray:
         """A sample of the lines along axis `index`, from `values` that start at row `first`."""
@@ -73,16 +73,28 @@ class GridError:
     def _line_sums(self, index: int, medium: NDArray, field: NDArray) -> NDArray:
         """The squared norms of the field, of the field times the medium's roughness along axis
         `index`, and of what a wider stencil there would change."""
-        problem, grid, axis = self._problem, self._problem.grid, self._axes[index]
-        medium, field = np.moveaxis(medium, index, -1), np.moveaxis(field, index, -1)
-        order = _FILTER_ORDER
+        problem, axis, order = self._problem, self._axes[index], _FILTER_ORDER
         difference = np.array([(-1) ** j * math.comb(2 * order, j) for j in range(2 * order + 1)])
-        continued = np.pad(medium, [(0, 0)] * (grid.ndim - 1) + [(order, order)], "edge")
-        rough = field * _filter(continued, difference / 4.0**order)
+        medium, lacking = self._continued(medium, index, order)
+        medium = np.pad(medium, [*[(0, 0)] * (medium.ndim - 1), lacking], "edge")
+        rough = np.moveaxis(field, index, -1) * _filter(medium, difference / 4.0**order)
 
         radius = min(len(axis.weights) + 4, _core.max_radius + 2)
         change = design_stencil(problem.waves(index), problem.path(index), 1e-9, radius)
         change[: len(axis.weights)] -= axis.weights * problem.kh[index] ** 2
-        near = _filter(field, np.concatenate([change[::-1], [-2 * change.sum()], change]))
+        kernel = np.concatenate([change[::-1], [-2 * change.sum()], change])
+        near = _filter(self._continued(field, index, radius)[0], kernel)
         # Not through BLAS, whose threads would go on spinning on the other ranks' cores.
         return np.array([np.sum(x.real**2 + x.imag**2) for x in (field, rough, near)])
+
+    def _continued(self, lines: NDArray, index: int, depth: int) -> tuple[NDArray, tuple[int, int]]:
+        """`lines` along the last axis, with up to `depth` values from other ranks at each end, and
+        how many of those the grid's ends leave out."""
+        before = after = lines[:0]
+        if index == 0:
+            ranks = self._problem.ranks
+            heads, tails = zip(*ranks.gather((lines[:depth], lines[-depth:])), strict=True)
+            before = np.concatenate([before, *tails[: ranks.rank]])[-depth:]
+            after = np.concatenate([after, *heads[ranks.rank + 1 :]])[:depth]
+        joined = np.moveaxis(np.concatenate([before, lines, after]), index, -1)
+        return joined, (depth - len(before), depth - len(after))

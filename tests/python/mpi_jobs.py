@@ -48,6 +48,7 @@ def agreement():
             assert distance(whole(found), expected.field) < tolerance
             assert distance(found.at(points), expected.at(points)) < tolerance
             assert found.steps <= 1.1 * expected.steps
+            assert found.grid_error == pytest.approx(expected.grid_error, rel=1e-2)
             assert np.allclose(np.concatenate(COMM.allgather(found.medium)), m)
             if method is TWO_PASS:
                 assert found.residual == pytest.approx(expected.residual)
@@ -63,9 +64,8 @@ def agreement():
     found = ow.solve(wide, 1, shot, wavenumber=1.5, comm=COMM)
     expected = ow.solve(wide, 1, shot, wavenumber=1.5)
     assert found.settings["krylov"][0] == "march"
-    assert found.steps <= 1.1 * expected.steps
-    assert distance(whole(found), expected.field) < 3e-3
-    assert found.grid_error == pytest.approx(expected.grid_error, rel=0.1)
+    assert found.steps == expected.steps
+    assert distance(whole(found), expected.field) < 1e-4
 
     options = {"wavenumber": 4, "schedule": TWO_PASS.schedule, "stepper": "crank-nicolson"}
     found = ow.calculus.sqrt(PLANE, LENS, bump(PLANE, 1, 1), comm=COMM, **options)
