@@ -201,8 +201,9 @@ def choose_shares(space: Workspace, g: Field, problem: Problem) -> tuple[float, 
         picks = [slice(min(stride, size) // 2, None, stride) for size in space.shape]
         picks[0] = slice((picks[0].start - space.planes.start) % stride, None, stride)
         picks[axis] = slice(None)
-        lines = view[(slice(None), *picks)]
-        sums[:, axis] = np.square(np.diff(lines, axis=axis + 1)).sum(), np.square(lines).sum()
+        lines = np.moveaxis(view[(slice(None), *picks)], axis + 1, 0).astype(float)
+        joined = lines if axis else np.concatenate([lines, space.ranks.borders(lines, 1)[1]])
+        sums[:, axis] = np.square(np.diff(joined, axis=0)).sum(), np.square(lines).sum()
     slopes, sizes = space.ranks.add(sums)
     if not sizes.all():
         return equal

@@ -90,11 +90,6 @@ class GridError:
     def _continued(self, lines: NDArray, index: int, depth: int) -> tuple[NDArray, tuple[int, int]]:
         """`lines` along the last axis, with up to `depth` values from other ranks at each end, and
         how many of those the grid's ends leave out."""
-        before = after = lines[:0]
-        if index == 0:
-            ranks = self._problem.ranks
-            heads, tails = zip(*ranks.gather((lines[:depth], lines[-depth:])), strict=True)
-            before = np.concatenate([before, *tails[: ranks.rank]])[-depth:]
-            after = np.concatenate([after, *heads[ranks.rank + 1 :]])[:depth]
+        before, after = (lines[:0],) * 2 if index else self._problem.ranks.borders(lines, depth)
         joined = np.moveaxis(np.concatenate([before, lines, after]), index, -1)
         return joined, (depth - len(before), depth - len(after))

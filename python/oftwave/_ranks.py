@@ -6,6 +6,9 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
+import numpy as np
+from numpy.typing import NDArray
+
 from oftwave import _core
 from oftwave._extras import require
 
@@ -28,6 +31,14 @@ class Ranks:
         """The sum of every rank's value, identical on all."""
         first, *others = self.gather(value)
         return sum(others, first)
+
+    def borders(self, rows: NDArray, depth: int) -> tuple[NDArray, NDArray]:
+        """Up to `depth` rows before and after this rank's `rows`, in all ranks' joined."""
+        heads, tails = zip(*self.gather((rows[:depth], rows[-depth:])), strict=True)
+        return (
+            np.concatenate([rows[:0], *tails[: self.rank]])[-depth:],
+            np.concatenate([rows[:0], *heads[self.rank + 1 :]])[:depth],
+        )
 
     def share(self, count: int) -> range:
         """This rank's part of an even split of `count` items."""

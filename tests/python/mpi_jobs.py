@@ -60,12 +60,15 @@ def agreement():
     assert distance(found.far_field([0, 1, 2]), expected.far_field([0, 1, 2])) < 3e-3
 
     wide = ow.Grid((420, 200), 1.0)  # the march skips most of it, on some ranks all
-    shot = ow.PointSource((30, 100))
-    found = ow.solve(wide, 1, shot, wavenumber=1.5, comm=COMM)
-    expected = ow.solve(wide, 1, shot, wavenumber=1.5)
-    assert found.settings["krylov"][0] == "march"
-    assert found.steps == expected.steps
-    assert distance(whole(found), expected.field) < 1e-4
+    solver = ow.Solver(wide, 1, wavenumber=1.5, comm=COMM)
+    edge = max(COMM.allgather(solver.solve(0).rows.start)[-1], 100)
+    x, y = np.ogrid[-edge : 420 - edge, -100:100]
+    packet = np.exp(1.5j * (0.6 * x + 0.8 * y) - (x / 3) ** 2 - (y / 20) ** 2)  # on a slab's edge
+    for shot in (ow.PointSource((30, 100)), packet):
+        found, expected = solver.solve(shot), ow.solve(wide, 1, shot, wavenumber=1.5)
+        assert found.settings["krylov"][0] == "march"
+        assert found.steps == expected.steps
+        assert distance(whole(found), expected.field) < 1e-5
 
     options = {"wavenumber": 4, "schedule": TWO_PASS.schedule, "stepper": "crank-nicolson"}
     found = ow.calculus.sqrt(PLANE, LENS, bump(PLANE, 1, 1), comm=COMM, **options)
