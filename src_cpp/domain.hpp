@@ -123,9 +123,9 @@ class Domain {
     return as_input(rows(field, strip));
   }
 
-  // Calls on_strip(thread, strip) for every strip that meets `planes`, and in 3D on_plane(thread,
-  // i) once a plane's strips are done. A thread takes `block` planes at a time, strip by strip, so
-  // that a stencil finds the neighbouring planes' rows in cache.
+  // Calls on_strip(thread, strip) for each strip in `planes`, and in 3D on_plane(thread, i) once a
+  // plane's strips are done. A thread takes `block` planes at a time, strip by strip, so that a
+  // stencil finds the neighbouring planes' rows in cache.
   template <class OnStrip, class OnPlane>
   void for_each_strip(Planes planes, Index block, OnStrip on_strip, OnPlane on_plane) const {
     const Tiers window = tiers(held(planes));

@@ -23,7 +23,7 @@ from oftwave._ranks import Ranks, as_ranks
 from oftwave._solution import Origin, Solution
 from oftwave._sources import BoundSource, Setting, as_source
 from oftwave._survey import survey
-from oftwave._workspace import Blocks, Workspace, instruction_set
+from oftwave._workspace import Blocks, Workspace
 from oftwave.media import _as_medium
 
 DEFAULT_RTOL = 1e-3
@@ -150,7 +150,7 @@ def make_solution(
         "dtype": space.dtype.name,
         "threads": space.domain.threads,
         "ranks": problem.ranks.ranks,
-        "instruction_set": instruction_set(),
+        "instruction_set": space.instruction_set,
         **outcome.notes,
     }
     return Solution(

@@ -22,12 +22,19 @@ if TYPE_CHECKING:
 Field = Any  # the core's storage for one slab of unknowns
 Blocks = Callable[[slice], NDArray | None]  # values on some rows of the grid; None for zeros
 
+_VECTOR_BYTES = {"baseline": 16, "avx2": 32, "avx512": 64}
 _SAFE_RANGE = 1e6  # sources further than this from 1 are rescaled, to keep squares in range
 
 
 def instruction_set() -> str:
     """The kernels in use: the best that the processor runs, or OFTWAVE_INSTRUCTION_SET."""
     return os.environ.get("OFTWAVE_INSTRUCTION_SET") or _core.instruction_sets()[-1]
+
+
+def _common_instruction_set(ranks: Ranks) -> str:
+    """The narrowest among the ranks, whose rows must be padded alike. An unknown name wins, so
+    that the core refuses it."""
+    return min(ranks.gather(instruction_set()), key=lambda name: _VECTOR_BYTES.get(name, 0))
 
 
 def check_ranks(axis: AxisOperator, ranks: Ranks) -> None:
@@ -60,6 +67,7 @@ class Workspace:
         grid, ranks = problem.grid, problem.ranks
         self.grid, self.axes, self.dtype, self.ranks = grid, axes, dtype, ranks
         self.core = getattr(_core, dtype.name)
+        self.instruction_set = _common_instruction_set(ranks)
         self.shape = tuple(axis.size for axis in axes)
         self.planes = ranks.share(self.shape[0])
         low, nodes = axes[0].margins[0], grid.shape[0]
@@ -83,7 +91,7 @@ class Workspace:
                 axes[0].reach,
                 problem.survey.loss > 0,
                 problem.threads,
-                instruction_set(),
+                self.instruction_set,
                 ranks.link,
             )
             self.helmholtz = self.core.Helmholtz(self.domain, [axis.for_core() for axis in axes])

@@ -23,6 +23,13 @@ def whole(solution):
 
 
 def agreement():
+    _walls_and_edges()
+    _far_field()
+    _idle_planes()
+    _calculus_on_mixed_processors()
+
+
+def _walls_and_edges():
     cases = [
         (PLANE, "open", 0),
         (PLANE, [("dirichlet", "neumann"), ("neumann", "open")], 0.1j),
@@ -53,12 +60,16 @@ def agreement():
             if method is TWO_PASS:
                 assert found.residual == pytest.approx(expected.residual)
 
+
+def _far_field():
     wave = ow.PlaneWave((1, 0))
     found = ow.solve(PLANE, LENS, wave, wavenumber=7, comm=COMM)
     expected = ow.solve(PLANE, LENS, wave, wavenumber=7)
     assert found.steps <= 1.1 * expected.steps
     assert distance(found.far_field([0, 1, 2]), expected.far_field([0, 1, 2])) < 3e-3
 
+
+def _idle_planes():
     wide = ow.Grid((420, 200), 1.0)  # the march skips most of it, on some ranks all
     solver = ow.Solver(wide, 1, wavenumber=1.5, comm=COMM)
     edge = max(COMM.allgather(solver.solve(0).rows.start)[-1], 100)
@@ -70,10 +81,15 @@ def agreement():
         assert found.steps == expected.steps
         assert distance(whole(found), expected.field) < 1e-5
 
+
+def _calculus_on_mixed_processors():
     options = {"wavenumber": 4, "schedule": TWO_PASS.schedule, "stepper": "crank-nicolson"}
-    found = ow.calculus.sqrt(PLANE, LENS, bump(PLANE, 1, 1), comm=COMM, **options)
     expected = ow.calculus.sqrt(PLANE, LENS, bump(PLANE, 1, 1), **options)
+    older = {"OFTWAVE_INSTRUCTION_SET": "baseline"} if COMM.rank == COMM.size - 1 else {}
+    with mock.patch.dict(os.environ, older):
+        found = ow.calculus.sqrt(PLANE, LENS, bump(PLANE, 1, 1), comm=COMM, **options)
     assert distance(whole(found), expected.field) < 1e-12
+    assert found.settings["instruction_set"] == "baseline"
 
 
 def errors():
