@@ -47,9 +47,14 @@ void sweeps_on_some_planes(const Problem& problem) {
   for (std::size_t j = 1; j < is_plain.size(); j += 4) is_plain[j] = true;
   const FirstLines<double> mixed{variable.line(), shared.line(), is_plain.data()};
   for (const Planes planes : {Planes{0, 24}, {8, 16}, {12, 24}, {0, 12}, {7, 17}, {13, 14}}) {
+    // What the other planes hold must not matter, so only the ranks get values there.
+    const Index plane = problem.shape[1] * problem.shape[2];
+    Values cropped = problem.g;
+    std::fill(cropped.begin(), cropped.begin() + planes.begin * plane, 0);
+    std::fill(cropped.begin() + planes.end * plane, cropped.end(), 0);
     const Job job = [&](const DomainPtr& domain) {
       const auto u = domain->make_field(), sum = domain->make_field();
-      write(*u, problem.g);
+      write(*u, domain->link ? problem.g : cropped);
       Sweeps<double> sweeps(*domain);
       sweeps.along_first(mixed, *u, {true, sum.get(), 1}, planes);
       sweeps.along_first({shared.line()}, *u, {false, sum.get(), 2}, planes);
