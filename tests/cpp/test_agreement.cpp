@@ -1,5 +1,6 @@
 // Thread counts agree bit for bit, instruction sets to rounding, and every iteration converges.
 #include "check.hpp"
+#include "cycles.hpp"
 #include "dense.hpp"
 #include "krylov.hpp"
 #include "paraxial.hpp"
@@ -20,13 +21,7 @@ std::vector<Values> results(const Problem& problem, const std::string& set, int 
   paraxial.crank_nicolson(*g, *v, 0.2, {0.1, 0.3}, true);
   std::vector<Values> all{read(*v)};
 
-  std::vector<LineMatrices> matrices;
-  for (const Axis& axis : problem.axes) matrices.push_back(line_matrices(axis));
-  const std::vector<Scalar> shares(3, 1.0 / problem.ndim);
-  const std::vector<Stage> stages{{{0, 1.46}, {-0.44, 2.08}, shares, std::nullopt},
-                                  {{0.29, 0.44}, {0.51, 0.78}, shares, std::nullopt}};
-  const auto cycle = std::make_shared<Cycle<T>>(
-      std::make_shared<Helmholtz<T>>(domain, problem.axes), matrices, stages);
+  const auto cycle = two_stage_cycle(problem, domain);
   for (int method = 0; method < 3; ++method) {
     domain->clear(*v);
     write(*g, problem.g);

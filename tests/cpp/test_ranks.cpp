@@ -1,5 +1,6 @@
 // Slabs give what one process does, on more ranks than a machine's tests can start under MPI.
 #include "check.hpp"
+#include "cycles.hpp"
 #include "dense.hpp"
 #include "krylov.hpp"
 #include "thread_link.hpp"
@@ -24,25 +25,20 @@ Values on_ranks(const Problem& problem, int ranks, const Job& job) {
   return all;
 }
 
-void compare(const Problem& problem, const Job& job, double tolerance, const std::string& name) {
+// Bit for bit.
+void compare(const Problem& problem, const Job& job, const std::string& name) {
   const Values serial = on_ranks(problem, 1, job);
   for (const int ranks : {2, 3, 12}) {
-    check_at_most(distance(on_ranks(problem, ranks, job), serial), tolerance,
+    check_at_most(distance(on_ranks(problem, ranks, job), serial), 0,
                   name + " in " + std::to_string(problem.ndim) + "D on " + std::to_string(ranks));
   }
-}
-
-LineMatrices blended(const Axis& axis) {
-  LineMatrices rows = line_matrices(axis);
-  for (std::size_t i = 1; i < rows.size(); ++i) rows[i].blend_lower = rows[i - 1].blend_upper = 0.1;
-  return rows;
 }
 
 // The 24 planes are cut at 12, at 8 and 16, or at every second one.
 void sweeps_on_some_planes(const Problem& problem) {
   LineSystem<double> variable, shared;
-  variable.set_blended(blended(problem.axes[0]), {0.2, -0.9}, true);
-  shared.set_shared(blended(problem.axes[0]), 1.2, {0.2, -0.9}, 1);
+  variable.set_blended(blended(problem.axes[0], 0.1), {0.2, -0.9}, true);
+  shared.set_shared(blended(problem.axes[0], 0.1), 1.2, {0.2, -0.9}, 1);
   std::vector<char> is_plain(problem.shape[1]);
   for (std::size_t j = 1; j < is_plain.size(); j += 4) is_plain[j] = true;
   const FirstLines<double> mixed{variable.line(), shared.line(), is_plain.data()};
@@ -60,7 +56,7 @@ void sweeps_on_some_planes(const Problem& problem) {
       sweeps.along_first({shared.line()}, *u, {false, sum.get(), 2}, planes);
       return read(*sum);
     };
-    compare(problem, job, 0, "sweep from plane " + std::to_string(planes.begin));
+    compare(problem, job, "sweep from plane " + std::to_string(planes.begin));
   }
 }
 
@@ -73,17 +69,10 @@ void march_skips_idle_planes(Problem problem) {
   }
   Values baited = problem.g;  // with a source that only a visit to the last plane would find
   baited.back() = 1;
-  std::vector<LineMatrices> matrices;
-  for (const Axis& axis : problem.axes) matrices.push_back(line_matrices(axis));
-  const std::vector<Scalar> shares(3, 1.0 / problem.ndim);
   const Job job = [&](const DomainPtr& domain) {
     const auto v = domain->make_field(), g = domain->make_field();
-    const auto cycle = std::make_shared<Cycle<double>>(
-        std::make_shared<Helmholtz<double>>(domain, problem.axes), matrices,
-        std::vector<Stage>{{{0, 1.46}, {-0.44, 2.08}, shares, std::nullopt},
-                           {{0.29, 0.44}, {0.51, 0.78}, shares, std::nullopt}});
     write(*g, problem.g);
-    March<double> march(cycle, v, g);
+    March<double> march(two_stage_cycle(problem, domain), v, g);
     march.negligible = 1e-4;
     march.margin = 3;
     march.advance();
@@ -95,7 +84,7 @@ void march_skips_idle_planes(Problem problem) {
     const Values v = on_ranks(problem, ranks, job);
     check_at_most(distance(problem.apply(v), problem.g), 1e-3, "residual without the bait");
   }
-  compare(problem, job, 0, "march");
+  compare(problem, job, "march");
 }
 
 void memory_runs_out_on_all_ranks(const Problem& problem) {

@@ -1,6 +1,6 @@
 // Every kind of ADI step against dense solves, line by line.
 #include "check.hpp"
-#include "cycle.hpp"
+#include "cycles.hpp"
 #include "dense.hpp"
 #include "paraxial.hpp"
 
@@ -57,11 +57,7 @@ const auto compact_steps = [](auto zero, const Problem& problem, const std::stri
   const double blend = 0.15;
   const Stage stage{{0.2, 0.9}, {0.1, 1.2}, {0.5, 0.3, 0.2}, problem.uniform()};
   std::vector<LineMatrices> matrices;
-  for (const Axis& axis : problem.axes) {
-    LineMatrices& rows = matrices.emplace_back(line_matrices(axis));
-    for (std::size_t i = 1; i < rows.size(); ++i)
-      rows[i].blend_lower = rows[i - 1].blend_upper = blend;
-  }
+  for (const Axis& axis : problem.axes) matrices.push_back(blended(axis, blend));
   Values expected = problem.g;
   for (std::size_t p = 0; p < expected.size(); ++p) expected[p] *= -stage.weight / problem.m[p];
   for (int a = problem.ndim - 1; a >= 0; --a) {
