@@ -66,7 +66,7 @@ def measure(solver: ow.Solver) -> tuple[float, float]:
     )
     seconds, steps = np.diff(marks, axis=0).T
     space = solver._engine.space
-    u, v, streams = space.make_field(), space.make_field(), []
+    u, v, streams = space.domain.make_field(), space.domain.make_field(), []
     for _ in range(10):
         start = time.perf_counter()
         space.domain.combine(v, 1, v, 0.3 + 0.1j, u)

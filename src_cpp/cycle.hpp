@@ -56,8 +56,9 @@ class Cycle {
   // residual's squared norm at the start.
   void relax(Field<T>& v, const Field<T>& g, Field<T>& scratch, Planes planes,
              std::vector<Scalar>& squares) {
+    const Planes strips = domain.widened(planes);
     for (Index s = 0; s < size(); ++s) {
-      run(stages_[s], v, g, scratch, domain.widened(planes), s == 0 ? squares.data() : nullptr);
+      run(stages_[s], v, g, scratch, strips, s == 0 ? squares.data() : nullptr);
     }
   }
 

@@ -32,7 +32,7 @@ class Pipeline {
                                       kBlocksPerThread);
     message_size_ = batch_ * most_carried;
     domain.together([&] {
-      ring_ = Buffer<T>((lag({0, domain.slab.shape[0]}) + 1) * batch_ * scratch_size);
+      ring_ = Buffer<T>((lag(domain.whole()) + 1) * batch_ * scratch_size);
       messages_.resize((kOutboxes + 1) * message_size_);
     });
   }

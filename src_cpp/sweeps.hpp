@@ -110,7 +110,7 @@ class Sweeps {
       std::copy_n(x.data + x.imag, block.width, out + block.width);
     };
     if (count < planes.end - planes.begin) {
-      const Index eliminated = (lines.general.pivots ? 2 : 4) * first_.widest;
+      const Index eliminated = work_values(lines.general) * first_.widest;
       return pipeline_->run(planes, Leg{eliminated, down}, Leg{2 * first_.widest, up});
     }
     run_team(domain_.threads, first_blocks(), [&](int thread, Index begin, Index end) {
@@ -139,6 +139,9 @@ class Sweeps {
     Index lanes = 0, vectors = 0, pieces = 0, widest = 0;
   };
 
+  // That elimination keeps for each point of a line.
+  static Index work_values(const Line<T>& line) { return line.pivots ? 2 : 4; }
+
   struct Block {  // adjacent lines that start at (i, j, k)
     Index i, j, k, width;
     bool along_first;
@@ -146,7 +149,7 @@ class Sweeps {
     Rows<T> rows(const Field<T>& field) const {
       return {field.row(i, j) + k, along_first ? field.plane_stride : field.row_stride, field.imag};
     }
-    Index work_stride(const Line<T>& line) const { return (line.pivots ? 2 : 4) * width; }
+    Index work_stride(const Line<T>& line) const { return work_values(line) * width; }
     Segment<T> segment(const Line<T>& line, Index first, Index count, T* work) const {
       return {first, count, width, {work, work_stride(line), width}};
     }

@@ -164,7 +164,7 @@ class AcceleratedEngine(Engine):
             self.dtype = np.dtype(monitor.resumed["dtype"])
             self.allocate()
         space = self.space
-        v, g = space.make_field(), space.make_field()
+        v, g = space.domain.make_field(), space.domain.make_field()
         scale = load(space, g, None)
         norm = space.domain.norm(g)
         if norm == 0:
@@ -304,7 +304,7 @@ class AcceleratedEngine(Engine):
         fields.clear()
         self.dtype = np.dtype(np.complex128)
         self.allocate()
-        fields.update(v=self.space.make_field(), g=self.space.make_field())
+        fields.update(v=self.space.domain.make_field(), g=self.space.domain.make_field())
         self.space.view(fields["v"])[...] = single
 
 

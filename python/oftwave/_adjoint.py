@@ -50,7 +50,7 @@ class Unknowns:
 
         def act(vector: NDArray, transposed: bool) -> Outcome:
             space = self._engine.space
-            given, out = space.make_field(), space.make_field()
+            given, out = space.domain.make_field(), space.domain.make_field()
             scale = self._store(space, given, vector, None)
             self._engine.operator(transposed).apply(out, given, None)
             return Outcome(space, out, scale, 0.0)

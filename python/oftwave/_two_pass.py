@@ -74,7 +74,7 @@ class TwoPassEngine(Marcher):
         if x0 is not None:
             raise ValueError("x0 has no meaning for TwoPass, which is a direct method")
         space, problem, given = self.space, self.problem, self.method.schedule
-        fields = {"u": space.make_field(), "v": space.make_field()}
+        fields = {"u": space.domain.make_field(), "v": space.domain.make_field()}
         scale = load(space, fields["u"], None)
         norm = space.domain.norm(fields["u"])
         if norm == 0:

@@ -110,9 +110,6 @@ class Workspace:
         parts = field.parts(halo)
         return parts.reshape(*parts.shape[:2], *self.shape[1:])
 
-    def make_field(self) -> Field:
-        return self.domain.make_field()
-
     def blocks(self) -> Iterator[slice]:
         """This rank's rows of the grid, a few at a time."""
         if self.rows.stop > self.rows.start:

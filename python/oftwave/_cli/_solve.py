@@ -19,7 +19,7 @@ from oftwave._cli._problem_file import read_problem
 from oftwave._errors import AccuracyWarning, ConvergenceError
 from oftwave._extras import require
 from oftwave._memory import format_bytes
-from oftwave._ranks import as_ranks
+from oftwave._ranks import Ranks, as_ranks
 from oftwave._solver import Solver
 from oftwave._views import caption
 from oftwave.io._loading import ResultFile
@@ -37,7 +37,7 @@ def solve(file: Path, flags: dict[str, Any], comm: Any) -> None:
             _check_outputs(file, options)
     with ranks.together():
         job = make_job(options, comm)
-    run = _Run(job, options, comm)
+    run = _Run(job, options, ranks)
     run.say(_headline(job))
     if options.get("dry_run"):
         dry_run(job)
@@ -88,8 +88,8 @@ def _headline(job: Job) -> str:
 class _Run:
     """The solves of one job. All ranks take part; rank 0 looks after the files."""
 
-    def __init__(self, job: Job, options: dict[str, Any], comm: Any) -> None:
-        self._job, self._options, self._ranks = job, options, as_ranks(comm)
+    def __init__(self, job: Job, options: dict[str, Any], ranks: Ranks) -> None:
+        self._job, self._options, self._ranks = job, options, ranks
         self._output, self._overwrite = options["output"], options.get("overwrite", False)
         self._parts = Parts(self._output, job.count) if job.count > 1 else None
 

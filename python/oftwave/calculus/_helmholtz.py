@@ -47,13 +47,13 @@ class _Job:
         self.scale: float | None = None
 
     def load(self) -> Field:
-        u = self.space.make_field()
+        u = self.space.domain.make_field()
         self.scale = self.space.load_source(u, source_blocks(self.source, self.space), self.scale)
         return u
 
     def power(self, exponent: float, schedule: ExponentialSchedule, monitor: Monitor) -> Outcome:
         """A^exponent g, where a positive exponent is A^(exponent - 1) A g."""
-        u, v = self.load(), self.space.make_field()
+        u, v = self.load(), self.space.domain.make_field()
         if exponent > 0:
             self.space.helmholtz.apply(v, u, None)
             u, v = v, u
@@ -217,7 +217,7 @@ def march(
     with ranks.together():
         needed = 2 * len(spans) * grid.size * space.dtype.itemsize // ranks.ranks
         require_memory(needed, f"{len(spans)} snapshots", "ask for fewer times", ranks.local)
-    u, unused, snapshots = job.load(), space.make_field(), []
+    u, unused, snapshots = job.load(), space.domain.make_field(), []
     with Monitor(ranks, progress=job.progress) as monitor:
         for span, count in zip(spans, counts, strict=True):
             for done in range(0, count, job.marcher.chunk):
