@@ -43,13 +43,13 @@ def one_pass(grid: ow.Grid, source: object, step: float, steps: int) -> ow.Solut
 
 
 def estimated_seconds(grid: ow.Grid, step: float, steps: int) -> float:
-    """For both passes, from the difference of two short marches."""
-    short, times = max(2, int(1e8 / grid.size) // 10), []
-    for count in (short, 3 * short):
+    """For both passes, from the difference of two short marches that follow a warm-up."""
+    short, times = max(2, int(3e8 / grid.size)), []
+    for count in (2, short, 3 * short):
         start = time.perf_counter()
         one_pass(grid, 1, step, count)
         times.append(time.perf_counter() - start)
-    return (times[1] - times[0]) / short * steps
+    return (times[2] - times[1]) / short * steps
 
 
 def error(field: np.ndarray, exact: ow.exact.RobinBox, power: float, grid: ow.Grid) -> float:
