@@ -50,7 +50,8 @@ def references(kind: str) -> ModuleType:
     return importlib.import_module(f"references.{kind}")
 
 
-def _cached(name: str, compute: Callable[[], np.ndarray]) -> np.ndarray:
+def cached(name: str, compute: Callable[[], np.ndarray]) -> np.ndarray:
+    """A reference, computed once."""
     path = CACHE / f"{name}.npz"
     if not path.exists():
         CACHE.mkdir(parents=True, exist_ok=True)
@@ -61,7 +62,7 @@ def _cached(name: str, compute: Callable[[], np.ndarray]) -> np.ndarray:
         return stored["reference"]
 
 
-def _frequency_squared(shape: tuple[int, ...]) -> np.ndarray:
+def frequency_squared(shape: tuple[int, ...]) -> np.ndarray:
     """|xi|^2 on the FFT grid of unit spacing."""
     squares = [(2 * np.pi * fft.fftfreq(n)) ** 2 for n in shape]
     return sum(np.meshgrid(*squares, indexing="ij", sparse=True))
@@ -80,53 +81,59 @@ def luneburg(k: float, bounds: list[tuple[float, float]]) -> Case:
 
         return exact.LuneburgLens(np.eye(len(nodes))[0], wavenumber=k).scattered(tuple(nodes))
 
-    reference = _cached(f"luneburg-{k:g}-{'x'.join(map(str, m.shape))}", series)
+    reference = cached(f"luneburg-{k:g}-{'x'.join(map(str, m.shape))}", series)
     return Case(m, (1 - m) * np.exp(1j * k * nodes[0]), k, h, origin, reference)
 
 
-def _lippmann_schwinger(m: np.ndarray, g: np.ndarray, k: float) -> np.ndarray:
+def lippmann_schwinger(m: np.ndarray, g: np.ndarray, k: float, dtype: type = complex) -> np.ndarray:
     """The 3D field at unit spacing, for a contrast m - 1 and a source that vanish on the faces.
 
     Cut off beyond the box's diagonal, the Green function has a smooth transform, which may be
     sampled (Vico, Greengard and Ferrando, J. Comput. Phys. 323, 2016).
     """
     cutoff = math.hypot(*m.shape)
-    xi2 = _frequency_squared(tuple(fft.next_fast_len(int(n + cutoff) + 2) for n in m.shape))
+    xi2 = frequency_squared(tuple(fft.next_fast_len(int(n + cutoff) + 2) for n in m.shape))
     xi = np.sqrt(xi2) + 1e-9  # Steps off the removable singularities at 0 and k.
     rim = np.exp(1j * k * cutoff) * (np.cos(cutoff * xi) - 1j * k / xi * np.sin(cutoff * xi))
     green = fft.ifftn((1 - rim) / (1 - (xi / k) ** 2), workers=-1)
     for axis, n in enumerate(m.shape):
         green = green.take(fft.ifftshift(np.arange(-n, n)), axis)
-    symbol = fft.fftn(green, workers=-1)
+    symbol = fft.fftn(green, workers=-1).astype(dtype)
+    contrast, rtol = (m - 1).astype(dtype).ravel(), max(1e-6, 300 * np.finfo(dtype).eps)
 
     def radiate(density: np.ndarray) -> np.ndarray:
-        doubled = fft.ifftn(symbol * fft.fftn(density, symbol.shape, workers=-1), workers=-1)
-        return doubled[tuple(map(slice, m.shape))].ravel()
+        values = density.reshape(m.shape)
+        for axis, n in enumerate(symbol.shape):
+            values = fft.fft(values, n, axis, workers=-1)
+        values *= symbol
+        for axis, n in reversed(list(enumerate(m.shape))):
+            values = fft.ifft(values, axis=axis, workers=-1)[(slice(None),) * axis + (slice(n),)]
+        return values.ravel()
 
-    system = LinearOperator(
-        (m.size, m.size), lambda v: v + radiate((m - 1) * v.reshape(m.shape)), dtype=complex
-    )
-    field, info = gmres(system, radiate(g), rtol=1e-6, restart=60, maxiter=2)
+    system = LinearOperator((m.size, m.size), lambda v: v + radiate(contrast * v), dtype=dtype)
+    field, info = gmres(system, radiate(g.astype(dtype)), rtol=rtol, restart=60, maxiter=5)
     if info:
         raise RuntimeError("the integral equation for the reference did not converge")
     return field.reshape(m.shape)
+
+
+def taper(shape: tuple[int, ...], cells: int) -> np.ndarray:
+    """0 on the faces, and 1 from so many `cells` inward."""
+    to_faces = (np.minimum(x, x.max() - x).clip(max=cells) for x in np.indices(shape, sparse=True))
+    return math.prod((1 - np.cos(np.pi * depth / cells)) / 2 for depth in to_faces)
 
 
 def turbulence() -> Case:
     """A plane wave through a weak random medium (Kolmogorov spectrum), 3.5 points a wavelength."""
     shape, k, contrast = (120, 72, 72), 2 * math.pi / 3.5, 0.1
     outer_scale, inner_scale, taper_cells = 0.15, 0.4, 12
-    xi2 = _frequency_squared(shape)
+    xi2 = frequency_squared(shape)
     spectrum = fft.fftn(np.random.default_rng(0).standard_normal(shape))
     spectrum *= np.exp(-xi2 / inner_scale**2) / (xi2 + outer_scale**2) ** (11 / 12)
-    eddies = fft.ifftn(spectrum).real
-    nodes = np.indices(shape, sparse=True)
-    for index in nodes:
-        to_face = np.minimum(index, index.max() - index).clip(max=taper_cells)
-        eddies *= (1 - np.cos(np.pi * to_face / taper_cells)) / 2
+    eddies = fft.ifftn(spectrum).real * taper(shape, taper_cells)
     m = 1 + eddies * (contrast / np.abs(eddies).max())
-    g = (1 - m) * np.exp(1j * k * nodes[0])
-    reference = _cached("turbulence", lambda: _lippmann_schwinger(m, g, k))
+    g = (1 - m) * np.exp(1j * k * np.arange(shape[0]))[:, None, None]
+    reference = cached("turbulence", lambda: lippmann_schwinger(m, g, k))
     return Case(m, g, k, 1.0, (0.0, 0.0, 0.0), reference)
 
 

@@ -1,104 +1,79 @@
 """Time oftwave and its peers to an error of 1e-2 on the benchmark cases, and print the table.
 
-python bench/compare.py
-python bench/compare.py --cases marmousi luneburg2d --solvers oftwave macromax
+python bench/compare.py --devito-python ~/devito/bin/python
+python bench/compare.py --cases marmousi luneburg2d --solvers oftwave macromax --threads 2
 """
 
-import importlib
-from collections.abc import Callable, Iterator
+import argparse
+from collections.abc import Iterator
 
-import numpy as np
-
-from cases import CASES, TARGET_ERROR, Case, MissingDataError
+from cases import CASES, TARGET_ERROR, MissingDataError
 from harness import (
     GIB,
     REPEATS,
-    THREADS,
-    Caps,
     Standings,
-    best_time,
     describe,
     describe_machine,
     parse_comparison,
     print_table,
     run_capped,
 )
-from peers import direct_peer
+from peers import direct_peer, time_peer
+from peers.oftwave_peer import time_oftwave
 
-RTOL = 1e-3
+RTOL = 3e-3
+OURS = {"oftwave": {"rtol": RTOL}, "uncropped": {"rtol": RTOL, "crop": False}}
 SOLVERS = {
     "oftwave": "oftwave",
+    "uncropped": "oftwave, uncropped",
+    "devito": "Devito",
     "macromax": "MacroMax",
     "jwave": "j-Wave",
     "direct": direct_peer.name(),
 }
 
 
-def prepare_oftwave(case: Case, report: dict[str, object]) -> Callable[[], np.ndarray]:
-    """oftwave as a user calls it, with nothing chosen for the case. Its steps go to `report`."""
-    import oftwave as ow
-
-    def solve() -> np.ndarray:
-        grid = ow.Grid(case.m.shape, case.h, case.origin)
-        solution = ow.solve(grid, case.m, case.g, wavenumber=case.k, rtol=RTOL, threads=THREADS)
-        report["steps taken"] = solution.steps
-        return solution.field
-
-    return solve
-
-
-def measure(solver: str, case_name: str) -> tuple[float, float, dict[str, object]]:
-    """Seconds, error and settings of one solver on one case."""
-    case = CASES[case_name]()
-    if solver == "oftwave":
-        settings = {"rtol": RTOL}
-        solve = prepare_oftwave(case, settings)
-    else:
-        peer = importlib.import_module(f"peers.{solver}_peer")
-        settings = peer.SETTINGS[case_name]
-        solve = peer.prepare(case, **settings)
-    seconds, field = best_time(solve)
-    return seconds, case.error(field), settings
-
-
-def rows(case_name: str, solvers: list[str], caps: Caps) -> Iterator[list[str]]:
+def rows(name: str, threads: int, args: argparse.Namespace) -> Iterator[list[str]]:
     """The table's rows for one case."""
     try:
-        CASES[case_name]()  # Computes the reference now, outside every job's time and memory.
+        case = CASES[name]()
     except MissingDataError as error:
-        yield [case_name, "", f"skipped: {error}", "", "", "", ""]
+        yield [name, "", f"skipped: {error}", "", "", "", ""]
         return
     standings = Standings(TARGET_ERROR)
-    for solver in solvers:
-        outcome = run_capped(measure, solver, case_name, caps=caps)
+    for solver in args.solvers:
+        ours = OURS.get(solver)
+        job = (time_oftwave, case, ours) if ours else (time_peer, solver, case, name)
+        outcome = run_capped(*job, caps=args.caps, threads=threads, python=args.pythons.get(solver))
         if outcome.failure:
-            yield [case_name, SOLVERS[solver], outcome.failure, "", "", "", ""]
+            yield [name, SOLVERS[solver], outcome.failure, "", "", "", ""]
             continue
-        seconds, error, settings = outcome.value
+        seconds, field, settings = outcome.value
         yield [
-            case_name,
+            name,
             SOLVERS[solver],
-            *standings.cells(solver, seconds, error),
+            *standings.cells(solver, seconds, case.error(field)),
             f"{outcome.peak_bytes / GIB:.2f}",
-            describe(settings),
+            "see its module" if solver == "devito" else describe(settings),
         ]
 
 
 def main() -> None:
-    args = parse_comparison(__doc__, "--cases", CASES, SOLVERS)
-    caps, solvers = args.caps, args.solvers
-
-    print(describe_machine(["oftwave", "macromax", "pyfftw", "jwave", "jax", "mkl"]))
+    args = parse_comparison(__doc__, "--cases", CASES, SOLVERS, apart=["devito"], threads=(1, 2))
+    packages = ["oftwave", "devito", "macromax", "pyfftw", "jwave", "jax", "mkl"]
+    print(describe_machine(packages))
     print(
-        f"\nWall time to a relative L2 error of at most {TARGET_ERROR:g} on {THREADS} threads, the "
-        f"best of up to {REPEATS} runs. Set-up is included; imports, JIT compilation and FFTW "
-        "planning are not. Peak memory is that of the whole process, with its libraries and the "
-        f"case's arrays. Caps: {caps.seconds:g} s a run and {caps.gib:g} GiB.\n"
+        f"\nWall time to a relative L2 error of at most {TARGET_ERROR:g}, the best of up to "
+        f"{REPEATS} runs. Set-up is included; imports, compilation and FFTW planning are not. Peak "
+        "memory is that of the whole process, with its libraries and the case's arrays. Caps: "
+        f"{args.caps.seconds:g} s a run and {args.caps.gib:g} GiB."
     )
-    print_table(
-        ["case", "solver", "seconds", "ratio to oftwave", "error", "peak GiB", "settings"],
-        (row for case_name in args.problems for row in rows(case_name, solvers, caps)),
-    )
+    for threads in args.threads:
+        print(f"\nOn {threads} thread{'s' * (threads > 1)}:\n")
+        print_table(
+            ["case", "solver", "seconds", "ratio to oftwave", "error", "peak GiB", "settings"],
+            (row for name in args.problems for row in rows(name, threads, args)),
+        )
 
 
 if __name__ == "__main__":

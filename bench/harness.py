@@ -71,9 +71,11 @@ def parse_comparison(
     *,
     caps: Caps | None = None,
     apart: Collection[str] = (),
+    threads: Sequence[int] = (),
 ) -> argparse.Namespace:
     """The command line of a comparison: `problems` (chosen by `flag`), `solvers` in the order
     given here, `caps`, and in `pythons` the interpreter of each solver that is installed `apart`.
+    Given `threads`, it has an option for them too.
     """
     parser = argparse.ArgumentParser(description=doc.splitlines()[0])
     parser.add_argument(flag, dest="problems", nargs="+", choices=problems, default=list(problems))
@@ -82,11 +84,15 @@ def parse_comparison(
         parser.add_argument(
             f"--{peer}-python", metavar="PATH", help=f"a Python that has {peer} (default: this one)"
         )
+    parser.set_defaults(threads=list(threads))
+    if threads:
+        parser.add_argument("--threads", nargs="+", type=int, help="a table for each number")
     add_cap_options(parser, caps or Caps())
     args = parser.parse_args()
     return argparse.Namespace(
         problems=args.problems,
         solvers=[solver for solver in solvers if solver in args.solvers],
+        threads=args.threads,
         caps=Caps(args.max_seconds, args.max_gib),
         pythons={peer: getattr(args, f"{peer}_python") for peer in apart},
     )
@@ -173,6 +179,11 @@ def best_time(run: Callable[[], T]) -> tuple[float, T]:
         if len(times) == REPEATS or sum(times) >= REPEAT_SECONDS:
             return min(times), result
         del result
+
+
+def job_threads() -> int:
+    """The cores of the present job."""
+    return len(os.sched_getaffinity(0)) if _job else THREADS
 
 
 def refuse_over_caps(*, seconds: float, gib: float) -> None:

@@ -9,7 +9,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from cases import TARGET_ERROR, Case, MissingDataError, marmousi, surface_source
-from compare import RTOL
 from harness import (
     GIB,
     THREADS,
@@ -22,6 +21,7 @@ from harness import (
 )
 from peers import direct_peer
 
+RTOL = 1e-3
 # The sources are spread along the surface, keeping this many cells from its ends.
 MARGIN_CELLS = 20
 

@@ -57,7 +57,7 @@ def rows(cells: str, solvers: list[str], caps: Caps, python: str | None) -> Iter
         if solver == "oftwave":
             outcome = run_capped(time_oftwave, cells, caps=caps)
         else:
-            job = time_peer, "devito", LAYERS[BENCHMARK], cells
+            job = time_peer, "devito_layers", LAYERS[BENCHMARK], cells
             outcome = run_capped(*job, caps=caps, python=python)
         if outcome.failure:
             yield [cells, SOLVERS[solver], outcome.failure, "", "", "", ""]

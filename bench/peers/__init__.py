@@ -6,7 +6,7 @@ timed, which goes from the case's arrays to the field on the case's grid. `BALLS
 for each ball of spheres.py, after the arguments of its `ScalarForm`.
 
 Meep, ceviche and Devito may live in another Python, so nothing that they import needs oftwave.
-Their cases are those of `bars` and `transcranial`.
+Meep and ceviche solve the cases of `bars`, and `devito_layers_peer` those of `transcranial`.
 """
 
 import importlib

@@ -1,280 +1,222 @@
-"""Devito: the wave equation with density and loss, marched by leapfrog until it is steady.
+"""Devito on the four cases: m u_tt = Laplacian u - source, by leapfrog until u is steady.
 
-    inertia (p_tt + spring p + drag p_t) = div(grad p / density) - source
+Lengths and times are in cells. The peer has every advantage that we know of:
 
-with time as the distance that sound covers in water. Spring and drag make the steady field that of
-the Helmholtz equation, whatever the time step. The peer has every advantage that we know of:
-
-- Its stencils are fitted to the wavenumbers present, and its interfaces are filtered.
-- It is told that the medium varies along x alone, so it reads no coefficient arrays, and the two
-  staggered derivatives around 1 / density are multiplied out into one stencil.
-- A cross-section is one long row, in which each line's sponge leads into the next line's.
-- `floor` raises the inertia of bone, which a spring makes up for. That lengthens the time step.
-- Only the planes between the wave's front and those already read are marched.
+- Its stencils are fitted to the wavenumbers present, and the time step adds no error.
+- In 3D a cross-section is one long row, in which each line's sponge leads into the next line's.
+- Only cells that the front has reached are marched, and the field is read before echoes return.
+- It is told when g is the source of a plane wave along axis 0. The wave is then switched on as it
+  travels, g is never read, and planes that have been read are dropped.
+- `floor` raises the inertia of fast rock, which a spring makes up for. That lengthens the step.
 """
 
-import os
-import warnings
+import math
 from collections.abc import Callable
 from functools import cache
 
 import devito
 import numpy as np
-from scipy import fft, linalg, special
 
-from peers.transcranial import (
-    CURVATURE,
-    DIAMETER,
-    HALF_WIDTH,
-    LENGTH,
-    PRESSURE,
-    WATER,
-    WAVENUMBER,
-    Layers,
-)
+from cases import Case
+from harness import job_threads
+from peers.leapfrog import COURANT, LANES, configure, fitted, on_cache_line, table, zeros
 
-LANES = 16  # floats in a vector
-COURANT = 0.995  # the share of the longest stable step
-STRIDE = 8  # steps between two moves of the window of planes
-FILTER_CELLS = 8  # how far an interface is spread to each side
-RINGS = 96  # Gauss points from the bowl's apex to its rim
-# The least work found within an error of 2% on benchmark 3, by a random search that changed a few
-# settings at a time. Cubic cells were searched on oblong ones with a wide stencil, then adjusted.
-_SHARED = {"cutoff": 1.025, "sponges": (5, 6)}
+FAINT = 1e-4  # of a source's peak, below which it is left out
+# The least time within the target error, by coordinate descent against each case's reference. In
+# turbulence3d the stencils are not told the beam's direction.
 SETTINGS = {
-    "cubic": _SHARED
-    | {"spacing": (0.589, 0.589), "radii": (2, 2), "width": 128, "bands": (0.783, 1.033, 0.54)}
-    | {"offset": 0.507, "reach": 6.4, "damping": (10.8, 1.37), "power": 2.35, "floor": 0.93}
-    | {"ramp": 8, "settle": 58, "sweep": 1.1, "lead": -5, "block": 128**2},
-    "oblong": _SHARED
-    | {"spacing": (0.589, 1.952), "radii": (2, 4), "width": 40, "bands": (0.788, 1.043, 0.498)}
-    | {"offset": 0.668, "reach": 4.75, "damping": (9.58, 1.37), "power": 2.42, "floor": 0.898}
-    | {"ramp": 3.56, "settle": 49.36, "sweep": 1.2, "lead": -3.29, "block": 40**2},
+    "luneburg2d": {"radii": (6, 4), "bands": ((0.45, 1.38), (0.05, 0.95))}
+    | {"sponges": ((0, 6), (8, 9)), "damping": 7.4, "power": 2.2, "ramp": 16, "settle": 368}
+    | {"front": 1.03, "lead": 0, "stride": 10, "sweep": 8, "trail": 10},
+    "luneburg3d": {"radii": (5, 3, 3), "bands": ((0.62, 1.31), (0.3, 0.94), (0.3, 0.94))}
+    | {"sponges": ((3, 4), (8, 8), (14, 15)), "damping": 5, "power": 2, "ramp": 14, "settle": 107}
+    | {"front": 1, "lead": 2, "stride": 4, "sweep": 2.6, "trail": 5},
+    "turbulence3d": {"radii": (5, 5, 5), "bands": ((0, 1.08),) * 3}
+    | {"sponges": ((0, 12), (8, 8), (12, 12)), "damping": 1.4, "power": 4.7, "ramp": 11.4}
+    | {"settle": 17, "front": 1.01, "lead": 0, "stride": 2, "sweep": 1, "trail": 9},
+    "marmousi": {"radii": (4, 4), "bands": ((0, 0.92), (0, 0.89))}
+    | {"sponges": ((16, 21), (20, 44)), "damping": 14, "power": 3.8, "ramp": 34, "settle": 595}
+    | {"front": 1.35, "lead": 0, "stride": 20, "floor": 0.31},
 }
-
-Field = tuple[np.ndarray, np.ndarray, np.ndarray]  # x, y, and the complex pressure on x, y, y
-
-
-def fitted(basis: Callable[[np.ndarray], np.ndarray], power: int, band: np.ndarray) -> np.ndarray:
-    """The weights of a stencil whose symbol is closest to the wavenumber's `power` on a band."""
-    return np.linalg.lstsq(basis(band[:, None]), band**power, rcond=None)[0]
-
-
-def low_pass(cells: np.ndarray, cutoff: float, reach: float) -> np.ndarray:
-    """A windowed sinc that passes this share of the grid's band."""
-    window = np.cos(np.pi / 2 * np.clip(cells / reach, -1, 1)) ** 2
-    return cutoff * np.sinc(cutoff * cells) * window
-
-
-def profile(
-    layers: Layers, quantity: Callable[..., complex], x: np.ndarray, cutoff: float
-) -> np.ndarray:
-    """A quantity of the tissues, filtered onto evenly spaced points."""
-    cells = np.linspace(-FILTER_CELLS, FILTER_CELLS, 513)
-    kernel = low_pass(cells, cutoff, FILTER_CELLS)
-    step = (np.cumsum(kernel) - kernel / 2) / kernel.sum()
-    values = [quantity(tissue) for tissue in (WATER, *(tissue for _, tissue in layers))]
-    return values[0] + sum(
-        jump * np.interp((x - start) / (x[1] - x[0]), cells, step)
-        for (start, _), jump in zip(layers, np.diff(values), strict=True)
-    )
-
-
-def bowl(x: np.ndarray, width: int, spacing: float, reach: float) -> np.ndarray:
-    """The bowl's sheet in the planes x, band-limited, on `width` nodes a side around the axis."""
-    nodes, weights = special.roots_legendre(RINGS)
-    rim = np.arcsin(DIAMETER / 2 / CURVATURE)
-    angle = rim * (nodes + 1) / 2
-    areas = np.pi * CURVATURE**2 * np.sin(angle) * rim * weights
-    step = x[1] - x[0]
-    along = low_pass((x[:, None] - CURVATURE * (1 - np.cos(angle))) / step, 1, reach) / step
-    q = 2 * np.pi * fft.rfftfreq(width, spacing)
-    rings = special.j0(np.multiply.outer(CURVATURE * np.sin(angle), np.hypot(q[:, None], q)))
-    spectrum = np.float32(np.tensordot(along * areas, rings, 1))
-    quadrant = fft.idctn(spectrum, 1, axes=(1, 2)) / np.float32(spacing**2)
-    mirrored = abs(np.arange(width) - width // 2)
-    return quadrant[:, mirrored][:, :, mirrored]
 
 
 @cache
 def compile_step(
-    radii: tuple[int, int], width: int, threads: int
+    radii: tuple[int, ...], line: int, is_wave: bool, has_spring: bool, threads: int
 ) -> tuple[devito.Operator, Callable[..., int]]:
-    """The operator for cross-sections of `width` nodes a side, and its compiled function."""
-    devito.configuration["log-level"] = "ERROR"
-    devito.configuration["language"] = "openmp" if threads > 1 else "C"
-    warnings.filterwarnings("ignore", "Shrinking bounds")  # we give the bounds and the halo
+    """The operator, in which the new field replaces the oldest, and its compiled function."""
+    configure(threads)
     grid = devito.Grid((LANES, LANES))
-    (x, s), t = grid.dimensions, grid.stepping_dim
-    source_x = devito.SpaceDimension("source_x")
-
-    def table(name: str, *dimensions: devito.Dimension) -> devito.Function:
-        shape = (LANES,) * len(dimensions)
-        return devito.Function(name=name, dimensions=dimensions, shape=shape, space_order=0)
-
-    p = devito.TimeFunction(name="p", grid=grid, space_order=0)
-    along = sum(
-        table(f"along{j + radii[0]}", x) * p[t, x + j, s] for j in range(-radii[0], radii[0] + 1)
-    )
-    across = sum(
-        devito.Constant(f"across{j}") * sum(p[t, x, s + j * d] for d in (-width, -1, 1, width))
-        for j in range(1, radii[1] + 1)
-    )
-    sponge = table("sponge", s)
-    pull = along + table("lateral", x) * across - sponge * table("past", x) * p.forward
-    # The same array under a second name, or each of the source's planes starts its own threads.
-    driven = devito.TimeFunction(
-        name="driven", dimensions=(t, source_x, s), shape=p.shape, grid=grid, space_order=0
-    ).forward
-    steps = [
-        devito.Eq(p.forward, sponge * pull),
-        devito.Eq(driven, driven + table("sheet", source_x, s) * table("drive", grid.time_dim)),
-    ]
-    options = {"blockinner": True, "blockrelax": True, "cire-mingain": 10**6}
-    options |= {"par-collapse-ncores": 10**6, "par-dynamic-work": 10**6}  # a slab to each thread
-    operator = devito.Operator(steps, opt=("advanced", options))
+    (x, s), t, time = grid.dimensions, grid.stepping_dim, grid.time_dim
+    u = devito.TimeFunction(name="u", grid=grid, space_order=0)
+    laplacian = devito.Constant("middle") * u[t, x, s]
+    for axis, radius in enumerate(radii):
+        for j in range(1, radius + 1):
+            dx, ds = [(j, 0), (0, j * line), (0, j)][axis]
+            pair = u[t, x - dx, s - ds] + u[t, x + dx, s + ds]
+            laplacian += devito.Constant(f"weight{axis}_{j}") * pair
+    push = table("push", time, x) if is_wave else 0  # g / m is the wave times 1 / m - 1
+    pull = table("lightness", x, s) * (laplacian - push) + push
+    pull += (table("spring", x, s) if has_spring else 2) * u
+    sponge = table("along", x) * table("across", s)
+    steps = [devito.Eq(u.forward, sponge * (pull - sponge * u.forward))]
+    if not is_wave:
+        lit = devito.Dimension("lit_x"), devito.Dimension("lit_y")
+        driven = u[(t + 1, *lit)]
+        steps.append(devito.Eq(driven, driven - table("g", *lit) * table("push", time)))
+    slabs = {"blockrelax": True, "par-dynamic-work": 10**6} if threads > 1 else {"blocklevels": 0}
+    operator = devito.Operator(steps, opt=("advanced", slabs | {"cire-mingain": 10**6}))
     return operator, operator.cfunction
 
 
-def on_cache_line(values: np.ndarray) -> np.ndarray:
-    """A copy in single precision that starts on a cache line, as Devito's code assumes."""
-    store = np.empty(values.size + LANES, np.float32)
-    copy = store[-store.ctypes.data // 4 % LANES :][: values.size].reshape(values.shape)
-    copy[...] = values
-    return copy
+def second_difference(radius: int, low: float, high: float) -> tuple[np.ndarray, float]:
+    """The weights for a band of wavenumbers, and the greatest value of their symbol."""
+
+    def basis(q: np.ndarray) -> np.ndarray:
+        return 2 - 2 * np.cos(q * np.arange(1, radius + 1))
+
+    weights = fitted(basis, 2, np.linspace(low, high, 40))
+    return weights, float(basis(np.linspace(0, np.pi, 60)[:, None]).dot(weights).max())
+
+
+class Layout:
+    """The case's nodes, then sponges, then a halo; as planes whose rows are whole vectors."""
+
+    def __init__(self, nodes: tuple[int, ...], radii: tuple[int, ...], sponges: tuple) -> None:
+        self.sponges = np.array(sponges)
+        spare = -(nodes[-1] + sum(sponges[-1])) % LANES
+        self.sponges[-1] += spare // 2, (spare + 1) // 2
+        self.halo = (radii[0], LANES) if len(nodes) == 2 else (radii[0], radii[1], 0)
+        self.margins = self.sponges + np.reshape(self.halo, (-1, 1))
+        self.shape = tuple((nodes + self.margins.sum(axis=1)).tolist())
+        self.line = math.prod(self.shape[2:])
+        self.starts = self.margins[:, 0].tolist()
+        self.inner = [slice(a, a + n) for a, n in zip(self.starts, nodes, strict=True)]
+
+    def padded(self, values: np.ndarray, mode: str = "edge") -> np.ndarray:
+        return on_cache_line(np.pad(values, self.margins, mode).reshape(self.shape[0], -1))
+
+    def depths(self, axis: int, power: float) -> np.ndarray:
+        """The profiles of the low and the high sponge, over their widths."""
+        nodes, inner = np.arange(self.shape[axis]), self.inner[axis]
+        widths = np.maximum(self.sponges[axis, :, None], 1)
+        cells = np.array([inner.start - nodes, nodes - (inner.stop - 1)])
+        return np.clip(cells / widths, 0, 1) ** power / widths
+
+    def extent(self, is_lit: np.ndarray) -> list[tuple[int, int]]:
+        """The first and last node of a mask, along axes 0 and 1."""
+        flat = is_lit.any(axis=2) if is_lit.ndim == 3 else is_lit
+        found = (np.flatnonzero(flat.any(axis=1 - a)) + self.starts[a] for a in range(2))
+        return [(int(nodes[0]), int(nodes[-1])) for nodes in found]
+
+    def window(self, core: list[tuple[int, int]], reach: int) -> dict[str, int]:
+        """The kernel's bounds for the cells within `reach` of the `core`."""
+        (x0, x1), (y0, y1), grain = *core, LANES if len(self.shape) == 2 else 1
+        first = max((y0 - reach) // grain * grain, self.halo[1])
+        stop = min(((y1 + reach) // grain + 1) * grain, self.shape[1] - self.halo[1])
+        return {
+            "x_m": max(x0 - reach, self.halo[0]),
+            "x_M": min(x1 + reach, self.shape[0] - self.halo[0] - 1),
+            "y_m": first * self.line,
+            "y_M": stop * self.line - 1,
+        }
 
 
 def prepare(
-    layers: Layers,
+    case: Case,
     *,
-    spacing: tuple[float, float],
-    radii: tuple[int, int],
-    width: int,
-    bands: tuple[float, float, float],
-    offset: float,
-    cutoff: float,
-    reach: float,
-    sponges: tuple[int, int],
-    damping: tuple[float, float],
+    radii: tuple[int, ...],
+    bands: tuple[tuple[float, float], ...],
+    sponges: tuple[tuple[int, int], ...],
+    damping: float,
     power: float,
     ramp: float,
     settle: float,
-    block: int,
-    floor: float,
-    sweep: float,
+    front: float,
     lead: float,
-) -> Callable[[], Field]:
+    stride: int,
+    sweep: float | None = None,
+    trail: int = 0,
+    floor: float = 0.0,
+) -> Callable[[], np.ndarray]:
     """Compile the step.
 
-    `spacing`, `radii` (of the staggered derivative, and of the second one) and the sponges'
-    `damping` are along x and across it. `width` counts the nodes across, sponges included;
-    `sponges` are the cells before and after the region, and `power` is that of their profile.
-    `bands` are the least and greatest wavenumber along x and the greatest across, over water's.
-    The grid is shifted by `offset` cells, the interfaces are filtered at `cutoff`, and the bowl is
-    spread over `reach` cells. The source rises during `ramp`, and a plane is read at the time
-    `settle` + x / `sweep`. Planes more than `lead` ahead of the rim's wave in water stay at
-    rest. A cross-section is marched in pieces of `block` nodes.
+    For each axis, the stencil has one of the `radii` and is fitted to one of the `bands`, in units
+    of k, and two `sponges` have the strength `damping` and a profile of this `power`. The source
+    rises during `ramp`. Cells within `lead` + `front` t of it are marched, `stride` steps at a
+    time, and the field is read at the time `settle`. With a `sweep`, the source is a plane wave's:
+    the reading travels at that speed, and only `trail` planes behind it go on. Otherwise g is real.
     """
-    k, (h, across_h) = WAVENUMBER, spacing
-    halo = 2 * radii[0] - 1
-    threads = len(os.sched_getaffinity(0))
-    operator, march = compile_step((halo, radii[1]), width, threads)
+    threads, is_wave, k = job_threads(), sweep is not None, case.k * case.h
+    layout = Layout(case.m.shape, radii, sponges)
+    operator, march = compile_step(radii, layout.line, is_wave, floor > 0, threads)
     names = [parameter.name for parameter in operator.parameters]
-    odd, whole = np.arange(1, 2 * radii[0], 2), np.arange(1, radii[1] + 1)
 
-    def coefficients(x: np.ndarray) -> tuple[float, dict[str, np.ndarray]]:
-        """The time step, and the kernel's tables."""
-        first = fitted(lambda q: 2 * np.sin(q * odd / 2), 1, k * h * np.linspace(*bands[:2]))
-        band = k * across_h * np.linspace(0, bands[2])
-        second = fitted(lambda q: 2 - 2 * np.cos(q * whole), 2, band) / across_h**2
-        top = (2 - 2 * np.cos(np.linspace(0, np.pi)[:, None] * whole)).dot(second).max()
-        derivative = sum(
-            w / h * (np.eye(len(x), k=j) - np.eye(len(x), k=1 - j)) for j, w in enumerate(first, 1)
-        )
-        heavy = profile(layers, lambda t: t.density / WATER.density, x + h / 2, cutoff)
-        light = profile(layers, lambda t: WATER.density / t.density, x, cutoff)
-        mass = profile(layers, lambda t: t.m * WATER.density / t.density, x, cutoff)
-        inertia = np.maximum(mass.real, floor * light)
-        stiffness = derivative.T / heavy @ derivative + np.diag(k**2 * (inertia - mass.real))
-        scaled = (stiffness + np.diag(2 * top * light)) / np.sqrt(np.outer(inertia, inertia))
-        upper = [np.pad(scaled.diagonal(j), (j, 0)) for j in range(halo, -1, -1)]
-        highest = linalg.eigvals_banded(upper, select="i", select_range=(len(x) - 1,) * 2)[0]
-        dt = 2 * COURANT / np.sqrt(highest)
-        drag = (k * dt) ** 2 * mass.imag / (2 * inertia * np.sin(2 * np.arcsin(k * dt / 2)))
+    def coefficients(m: np.ndarray, inertia: np.ndarray) -> tuple[float, dict[str, object]]:
+        """The time step, and what the kernel knows of the medium."""
+        stencils = list(map(second_difference, radii, *k * np.transpose(bands)))
+        lightest = float(inertia.min())
+        stiffest = sum(top for _, top in stencils) + k**2 * (lightest - float(m.min()))
+        dt = 2 * COURANT * math.sqrt(lightest / stiffest)
+        tables = {"middle": -2 * dt**2 * sum(weights.sum() for weights, _ in stencils)}
+        kept = []
+        for axis, (weights, _) in enumerate(stencils):
+            tables |= {f"weight{axis}_{j}": dt**2 * w for j, w in enumerate(weights, 1)}
+            faces = ((slice(None),) * axis + (end,) for end in (0, -1))
+            speeds = np.array([np.mean(np.sqrt(m[face]) / inertia[face]) for face in faces])
+            kept.append(np.exp(-damping * dt * speeds @ layout.depths(axis, power)))
+        tables["along"] = on_cache_line(kept[0])
+        tables["across"] = on_cache_line(kept[1] if m.ndim == 2 else np.outer(*kept[1:]).ravel())
+        tables["lightness"] = layout.padded(1 / inertia)
+        if floor:
+            tables["spring"] = layout.padded(2 - (k * dt) ** 2 * (1 - m / inertia))
+        return dt, tables
 
-        def sponge(depth: np.ndarray, thickness: float, strength: float) -> np.ndarray:
-            return np.exp(-dt * strength * np.clip(depth / thickness, 0, 1) ** power / thickness)
+    def pushes(steps: int, dt: float, turn: float, delays: object, phases: object) -> np.ndarray:
+        """By step and plane. As a second difference they leave no static field behind."""
+        n = np.arange(-1, steps + 1, dtype=np.float32)[:, None]
+        rise = np.clip((n - delays) * (dt / ramp), 0, 1)
+        return -np.diff(rise**2 * (3 - 2 * rise) * np.cos(phases - turn * n), 2, axis=0)
 
-        keep = sponge(-x, sponges[0] * h, damping[0])
-        keep *= sponge(x - LENGTH, max(sponges[1], 1) * h, damping[0])
-        side = abs(across_h * (np.arange(width) - width // 2)) - HALF_WIDTH
-        side = sponge(side, side.max(), damping[1])
-        gain = keep * dt**2 / (inertia * (1 + drag))
-        rows = -stiffness + np.diag(2 * inertia / dt**2 - 4 * second.sum() * light)
-        tables = {
-            f"along{j + halo}": gain * np.pad(rows.diagonal(j), (max(-j, 0), max(j, 0)))
-            for j in range(-halo, halo + 1)
-        }
-        tables |= {"lateral": gain * light, "past": keep**2 * (1 - drag) / (1 + drag)}
-        tables["sponge"] = np.pad(np.outer(side, side).ravel(), margin)
-        tables = {name: on_cache_line(values) for name, values in tables.items()}
-        return dt, tables | {f"across{j}": w for j, w in enumerate(second, 1)}
-
-    margin = -(-radii[1] * width // LANES) * LANES
-    before = halo + sponges[0]
-    x = h * (np.arange(-before, np.ceil(LENGTH / h) + sponges[1] + halo + 1) - offset % 1)
-    y = across_h * (np.arange(width) - width // 2)
-    dt, tables = coefficients(x)  # a few numbers a plane, and left out of the time
-    turn = 2 * np.arcsin(k * dt / 2)  # the phase of a step
-    planes, lines = np.flatnonzero((x >= 0) & (x <= LENGTH)), np.flatnonzero(abs(y) <= HALF_WIDTH)
-    region = slice(lines[0], lines[-1] + 1)
-    depth = CURVATURE - np.sqrt(CURVATURE**2 - DIAMETER**2 / 4)
-    lit = np.flatnonzero((x > max(-reach * h, x[halo - 1])) & (x < depth + reach * h))
-    due = np.ceil((settle + x[planes] / sweep) / dt / STRIDE).astype(int) * STRIDE
-
-    def zeros(*shape: int) -> np.ndarray:
-        return on_cache_line(np.zeros(shape))
-
-    row = width**2 + 2 * margin
-    p, sheet, drive = zeros(2, len(x), row), zeros(len(x), row), zeros(due[-1])
-    snapshots = p[:, :, margin:-margin].reshape(2, -1, width, width)[:, :, region, region]
-    limits = {"time": (0, 0), "x": (halo, halo), "y": (margin, row - margin - 1)}
-    limits["source_x"] = lit[0], lit[-1]
-    arguments = operator.arguments(
-        **tables,
-        **{f"{name}_m": int(low) for name, (low, _) in limits.items()},
-        **{f"{name}_M": int(high) for name, (_, high) in limits.items()},
-        **({"nthreads": threads} if threads > 1 else {}),
-        p=p,
-        driven=p,
-        sheet=sheet,
-        drive=drive,
-    )
-    arguments |= {name: block for name in names if name.startswith("y") and "blk" in name}
-    slabs = {axis: [n for n in names if n.startswith(axis) and "blk" in n] for axis in limits}
-
-    def solve() -> Field:
-        n = np.arange(-1, due[-1] + 1)
-        rise = np.sin(np.pi / 2 * np.clip(n * dt / ramp, 0, 1)) ** 2
-        # As a second difference the source leaves no static pressure behind.
-        drive[:] = 2 * PRESSURE / k * np.diff(rise * np.sin(turn * n), 2)
-        sheet[lit, margin:-margin] = bowl(x[lit], width, across_h, reach).reshape(len(lit), -1)
-        p[:] = 0
-        values = np.empty((len(planes), len(lines), len(lines)), np.complex64)
-        for step in range(STRIDE, due[-1] + 1, STRIDE):
-            first, last = np.searchsorted(due, [step, step + 1])
-            front = depth + lead + step * dt / np.cos(turn / 2)
-            low = int(max(halo, planes[first] - halo - STRIDE)) if first else halo
-            high = int(min(np.searchsorted(x, front), len(x) - halo - 1))
-            arguments.update(time_m=step - STRIDE, time_M=step - 1, x_m=low, x_M=high)
-            arguments.update(dict.fromkeys(slabs["x"], (high - low) // threads + 1))
-            arguments.update(dict.fromkeys(slabs["source_x"], len(lit) // threads + 1))
-            arguments.update(source_x_m=int(max(low, lit[0])))
-            march(*(arguments[name] for name in names))
-            if last > first:
-                now, earlier = snapshots[:, planes[first] : planes[last - 1] + 1]
-                a, b = (np.exp(1j * turn * s) * 1j / np.sin(turn) for s in (step - 1, step))
-                values[first:last] = complex(a) * now - complex(b) * earlier
-        return x[planes], y[region], values
+    def solve() -> np.ndarray:
+        m = case.m.astype(np.float32)
+        inertia = np.maximum(m, floor) if floor else m
+        dt, tables = coefficients(m, inertia)
+        turn = 2 * math.asin(k * dt / 2)  # the phase of a step
+        pace = dt / math.cos(turn / 2)  # the cells that a front covers in it
+        g = case.g.real
+        (x0, x1), (y0, y1) = core = layout.extent(m != 1 if is_wave else abs(g) > FAINT * g.max())
+        planes = np.arange(len(m)) + layout.starts[0]
+        due = settle / dt + np.maximum(planes - x0, 0) / ((sweep or math.inf) * pace)
+        steps = stride * math.ceil(due[-1] / stride)
+        if is_wave:
+            x, core[0] = np.arange(x1 + 1 - x0, dtype=np.float32), (x0, x0)
+            phases = k * (x + (x0 - layout.starts[0] + case.origin[0] / case.h))
+            tables["push"] = zeros(steps, layout.shape[0])
+            tables["push"][:, x0 : x1 + 1] = pushes(steps, dt, turn, x / pace, phases)
+        else:
+            tables["push"] = on_cache_line(pushes(steps, dt, turn, 0, 0)[:, 0])
+            tables["g"] = layout.padded(g / inertia, "constant")
+            tables |= {"lit_x_m": x0, "lit_x_M": x1}
+            tables |= {"lit_y_m": y0 * layout.line, "lit_y_M": (y1 + 1) * layout.line - 1}
+        u = zeros(2, layout.shape[0], layout.shape[1] * layout.line)
+        tables |= {"nthreads": threads} if threads > 1 else {}
+        arguments = operator.arguments(**tables, **layout.window(core, 0), u=u, time_m=0, time_M=0)
+        snapshots = u.reshape(2, *layout.shape)[(slice(None), *layout.inner)]
+        field, ends = np.empty(m.shape, np.complex64), range(stride, steps + 1, stride)
+        read = 0
+        for step, ready in zip(ends, np.searchsorted(due, ends, "right").tolist(), strict=True):
+            bounds = layout.window(core, int(lead + front * pace * step))
+            if read:
+                bounds["x_m"] = max(bounds["x_m"], layout.starts[0] + read - trail)
+            slab = (bounds["x_M"] - bounds["x_m"]) // threads + 1
+            arguments.update(bounds, time_m=step - stride, time_M=step - 1)
+            arguments.update(x0_blk0_size=slab, y0_blk0_size=bounds["y_M"])
+            march(*[arguments[name] for name in names])
+            if ready > read:
+                now, earlier = (snapshots[(step - back) % 2, read:ready] for back in (0, 1))
+                a, b = (np.exp(1j * turn * s) * 1j / math.sin(turn) for s in (step - 1, step))
+                field[read:ready], read = complex(a) * now - complex(b) * earlier, ready
+        return field
 
     return solve

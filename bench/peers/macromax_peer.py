@@ -15,7 +15,7 @@ from macromax.bound import AbsorbingBound
 from threadpoolctl import threadpool_limits
 
 from cases import Case
-from harness import THREADS
+from harness import job_threads
 from peers.padding import Padding
 
 # The fastest found in a search over padded shapes that suit the FFT and over the absorber's largest
@@ -48,12 +48,12 @@ def prepare(
     """Measure the FFT plans, which MacroMax then finds in FFTW's wisdom. The extinction grows as
     this `power` of the depth in the layer."""
     macromax.backend.config(type="numpy")
-    os.cpu_count = lambda: THREADS  # MacroMax has no other setting for FFTW's threads.
+    os.cpu_count = job_threads  # MacroMax has no other setting for FFTW's threads.
     threadpool_limits(1, user_api="blas")
     buffers = [pyfftw.empty_aligned(shape, np.complex64) for _ in range(2)]
     for direction in ("FFTW_FORWARD", "FFTW_BACKWARD"):
         flags = ("FFTW_MEASURE", "FFTW_DESTROY_INPUT")
-        pyfftw.FFTW(*buffers, range(len(shape)), direction, flags, THREADS)
+        pyfftw.FFTW(*buffers, range(len(shape)), direction, flags, job_threads())
 
     def solve() -> np.ndarray:
         padding = Padding(case, shape)

@@ -10,7 +10,7 @@ from importlib import metadata
 import numpy as np
 from scipy import sparse
 
-from harness import THREADS
+from harness import job_threads
 
 COMPLEX_SYMMETRIC = 6
 ANALYSE, FACTORISE, SOLVE, RELEASE = 11, 22, 33, -1
@@ -33,7 +33,7 @@ def library() -> ctypes.CDLL:
     """The runtime library of the `mkl` wheel. Raises ModuleNotFoundError without it."""
     path = next(file for file in metadata.files("mkl") or () if file.name.startswith("libmkl_rt."))
     mkl = ctypes.CDLL(str(path.locate()))
-    mkl.MKL_Set_Num_Threads(THREADS)
+    mkl.MKL_Set_Num_Threads(job_threads())
     return mkl
 
 
