@@ -5,7 +5,7 @@ import numpy as np
 from oftwave._discrete.axes import AxisOperator
 from oftwave._discrete.workspace import Field, Workspace
 from oftwave._sources.continuation import LayerRows, RobinRows, cells_read
-from oftwave._sources.pieces import Box, Piece, overlap, within
+from oftwave._sources.pieces import Box, Piece, overlap, shell, within
 
 
 def layer_rows(axis: AxisOperator, kh: float) -> tuple[LayerRows | None, LayerRows | None]:
@@ -36,17 +36,13 @@ def unknown_nodes(space: Workspace) -> Box:
 def read_rim(space: Workspace, field: Field, scale: float) -> tuple[Piece, ...]:
     """`scale` times this rank's part of the field, in the cells of the layers that points read."""
     held, view, pieces = unknown_nodes(space), space.view(field), []
-    inner = [range(axis.nodes) for axis in space.axes]
     depths = [[cells_read(max(cells, 0)) for cells in axis.margins] for axis in space.axes]
-    outer = [range(-low, len(span) + high) for span, (low, high) in zip(inner, depths, strict=True)]
     dtype = space.dtype if 1e-20 < scale < 1e20 else np.dtype(np.complex128)
-    for axis, span in enumerate(outer):
-        for layer in (range(span.start, 0), range(inner[axis].stop, span.stop)):
-            box = overlap((*inner[:axis], layer, *outer[axis + 1 :]), held)
-            if all(box):
-                values = np.empty([len(part) for part in box], dtype)
-                values.real, values.imag = view[(slice(None), *within(box, held))]
-                if scale != 1:
-                    values *= scale
-                pieces.append(Piece(tuple(part.start for part in box), values))
+    for layer in shell(space.grid.shape, depths):
+        if all(box := overlap(layer, held)):
+            values = np.empty([len(part) for part in box], dtype)
+            values.real, values.imag = view[(slice(None), *within(box, held))]
+            if scale != 1:
+                values *= scale
+            pieces.append(Piece(tuple(part.start for part in box), values))
     return tuple(pieces)
