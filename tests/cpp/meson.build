@@ -11,7 +11,12 @@ folders = {
   'steps': 'methods',
 }
 foreach name, folder : folders
-  executable('test_' + name, folder / 'test_' + name + '.cpp', dependencies: core, override_options: ['optimization=1'])
+  executable(
+    'test_' + name,
+    folder / 'test_' + name + '.cpp',
+    dependencies: core,
+    override_options: ['optimization=g'],  # a test takes longer to compile than to run
+  )
 endforeach
 
 configure_file(
