@@ -12,15 +12,20 @@ py.extension_module(
 )
 
 cython_sources = []
-foreach name : ['_raster', '_regions', '_separable']
-  cython_sources += '_problem' / name + '.pyx'
-  py.extension_module(
-    name,
-    'oftwave' / cython_sources[-1],
-    override_options: ['warning_level=0'],  # generated C
-    install: true,
-    subdir: 'oftwave/_problem',
-  )
+foreach folder, names : {
+  '_problem': ['_blocks', '_raster', '_regions', '_separable'],
+  '_discrete': ['_reflections'],
+}
+  foreach name : names
+    cython_sources += folder / name + '.pyx'
+    py.extension_module(
+      name,
+      'oftwave' / cython_sources[-1],
+      override_options: ['warning_level=0'],  # generated C
+      install: true,
+      subdir: 'oftwave' / folder,
+    )
+  endforeach
 endforeach
 cython_sources += ['_problem/_cutter.pxi', '_problem/_quadrature.pxi']
 

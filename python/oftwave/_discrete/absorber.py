@@ -13,13 +13,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from oftwave._discrete.stencil import Reals, basis
+from oftwave._discrete._reflections import Reflector
+from oftwave._discrete.stencil import Reals, basis, geometric
 
 Complexes = NDArray[np.inexact]
 
 # A source on the face itself is the worst case for grazing waves, and may err this much more.
 _GRAZING_ALLOWANCE = 6
-_NEAR_SHARE = 0.3  # of a field's norm that lies within a node or two of an open face
 _THICKEST, _THICKEST_GRADED = 64, 96  # cells
 _SLOWEST_SHARE = 0.7  # the slowest mode is the largest in most fields
 
@@ -59,20 +59,12 @@ def _neighbour_sums(weights: Reals, size: int, is_mirrored: bool) -> Reals:
     return np.asarray(taps[abs(columns - rows)] + is_mirrored * images)
 
 
-def _roots(stretch: Complexes, before: int, after: int, is_mirrored: bool) -> Complexes:
-    """sqrt(s) along the last axis, with more nodes in front of the layer and beyond it."""
-    cells = stretch.shape[-1]
-    root = np.ones((*stretch.shape[:-1], before + cells + after), complex)
-    root[..., before:-after] = stretch**-0.5
-    root[..., -after:] = root[..., -after - 1 - is_mirrored * np.arange(1, after + 1)]
-    return root
-
-
 def matching_term(weights: Reals, layer: Layer) -> complex:
     """What the last node's diagonal needs for the layer to reflect none of its matched wave."""
     assert layer.matched is not None
     radius, size = len(weights), len(weights) + 1 + len(layer.stretch)
-    scale, diagonal = stretched(weights, _roots(layer.stretch, 2 * radius + 1, radius, True))
+    root = np.append(np.ones(2 * radius + 1, complex), layer.stretch**-0.5)
+    scale, diagonal = stretched(weights, np.append(root, root[-2 : -radius - 2 : -1]))
     shift = basis(np.array(layer.matched), radius) @ weights
     matrix = scale[:, None] * _neighbour_sums(weights, size, True)
     matrix[:, radius:] += np.diag(diagonal + shift)
@@ -90,9 +82,7 @@ def _trial_waves(wave: float, length: float, radius: int) -> tuple[Complexes, Re
     loss = 2 * wave / length
     least = min(0.3, 0.5 * np.sqrt(loss) / wave)
     most = max(2 * least, min(1, 2 / (wave * radius)))
-    squares = np.concatenate(
-        [np.geomspace(1, least, 10) ** 2, -(np.geomspace(least, most, 3) ** 2)]
-    )
+    squares = np.concatenate([geometric(1, least, 10) ** 2, -(geometric(least, most, 3) ** 2)])
     along = wave * np.sqrt(1 - squares)
     normal = np.sqrt(wave**2 + 1j * loss - (along[1:] + along[:-1]) ** 2 / 4)
     energy = np.diff(along) / abs(normal) ** 2 * np.minimum(length / 3, 0.5 / normal.imag)
@@ -100,87 +90,6 @@ def _trial_waves(wave: float, length: float, radius: int) -> tuple[Complexes, Re
         np.append(normal, wave * np.array([0.7, 0.87, 1.0])),
         np.sqrt(np.append(energy / energy.sum() / _GRAZING_ALLOWANCE**2, np.full(3, 1 / 3))),
     )
-
-
-class _Reflector:
-    """The weighted reflections of the trial waves off a layer of `cells` cells."""
-
-    def __init__(
-        self,
-        weights: Reals,
-        cells: int,
-        normal: Complexes,
-        importance: Reals,
-        steepest: float,
-        is_mirrored: bool,
-    ) -> None:
-        self.steepest, self.is_mirrored = steepest, is_mirrored
-        radius = len(weights)
-        self.weights = weights
-        self.clear = radius + 1  # unstretched nodes in front of the layer
-        size = self.clear + cells
-        self.sums = _neighbour_sums(weights, size, is_mirrored)
-        self.own = np.eye(size, size + radius, radius)
-        self.shifts = (basis(normal, radius) @ weights)[:, None, None] * self.own
-        # Up to the first node the field is the incident wave plus the unknown reflected one.
-        self.incident = np.exp(1j * np.outer(normal, np.arange(-2 * radius, 1 - radius)))
-        # Beside the reflected wave, the layer's onset disturbs the last node in front of it.
-        self.readings = np.zeros((len(normal), size, 2), complex)
-        self.readings[:, 0, 0] = importance
-        self.readings[:, 0, 1] = -_NEAR_SHARE * importance
-        self.readings[:, radius, 1] = _NEAR_SHARE * importance
-        depth = np.arange(1, cells + 1) / cells
-        shapes = np.array([np.ones(cells), np.log(depth), depth - 1])
-        self.shapes = np.vstack([shapes, 1j * shapes])
-
-    def stretch(self, parameters: Reals) -> Complexes:
-        return 1 + np.exp(parameters @ self.shapes)
-
-    def __call__(self, parameters: Reals) -> tuple[Reals, Callable[[], Reals]]:
-        """Misfits, and a way to their Jacobian."""
-        radius, delta = len(self.weights), 1e-7
-        stretch = self.stretch(np.vstack([parameters, parameters + delta * np.eye(6)]))
-        root = _roots(stretch, self.clear + radius, radius, self.is_mirrored)
-        scale, diagonal = stretched(self.weights, root)
-        matrix = scale[0, :, None] * self.sums + diagonal[0, :, None] * self.own + self.shifts
-        front, system = matrix[:, :, : radius + 1], matrix[:, :, radius:]
-        right = -(front @ self.incident[..., None])
-        system[..., :1] = front @ (1 / self.incident[..., None])
-        unknowns = np.linalg.solve(system, right)
-        errors = (unknowns * self.readings).sum(1)
-        errors[:, 1] -= self.readings[:, radius, 1]
-        reflection, angle = errors.ravel(), np.angle(stretch)
-        excess = (angle - np.clip(angle, 0, self.steepest)) * np.linalg.norm(reflection) * 10
-
-        def jacobian() -> Reals:
-            field = np.hstack([self.incident + unknowns[:, 0] / self.incident, unknowns[:, 1:, 0]])
-            left = np.linalg.solve(system.swapaxes(1, 2), self.readings).swapaxes(1, 2)
-            sums = (left * (field @ self.sums.T)[:, None]).reshape(len(reflection), -1)
-            owns = (left * field[:, None, radius:]).reshape(len(reflection), -1)
-            slopes = sums @ (scale[0] - scale[1:]).T + owns @ (diagonal[0] - diagonal[1:]).T
-            return np.vstack([slopes.real, slopes.imag, (excess[1:] - excess[0]).T]) / delta
-
-        return np.concatenate([reflection.real, reflection.imag, excess[0]]), jacobian
-
-
-def _tune(reflector: _Reflector, parameters: Reals, enough: float) -> Layer:
-    """Levenberg-Marquardt, for a few steps: set-up time counts."""
-    misfit, slopes = reflector(parameters)
-    damping, jacobian = 0.1, None
-    for _ in range(10):
-        square = misfit @ misfit
-        if square <= enough**2:
-            break
-        jacobian = slopes() if jacobian is None else jacobian
-        normal = jacobian.T @ jacobian + damping * square * np.eye(6)
-        trial = parameters - np.linalg.solve(normal, jacobian.T @ misfit)
-        trial_misfit, trial_slopes = reflector(trial)
-        if trial_misfit @ trial_misfit < square:
-            parameters, misfit, slopes, jacobian = trial, trial_misfit, trial_slopes, None
-            damping /= 2
-        else:
-            damping *= 5
-    return Layer(reflector.stretch(parameters), float(np.linalg.norm(misfit)))
 
 
 def _thinnest(
@@ -197,9 +106,12 @@ def _thinnest(
     the last size. `start` guesses a size's parameters."""
     size = min(sizes[0] + is_hasty, sizes[-1])
     enough = 0 if len(sizes) == 1 else tolerance if is_hasty else tolerance / 2
+    (normal, importance), radius = trials, len(weights)
+    shifts = basis(normal, radius) @ weights
     while True:
-        reflector = _Reflector(weights, size, *trials, steepest, is_mirrored)
-        layer = _tune(reflector, np.array(start(size)), enough)
+        sums = _neighbour_sums(weights, radius + 1 + size, is_mirrored)
+        reflector = Reflector(weights, sums, normal, shifts, importance, steepest, is_mirrored)
+        layer = Layer(*reflector.tune(start(size), enough))
         if layer.error <= tolerance or size == sizes[-1]:
             return layer
         shortfall = np.log(layer.error / tolerance) / max(-np.log(layer.error), 1)
@@ -227,7 +139,7 @@ def design_layer(
     """
     low, high = waves
     count = 1 + int(np.ceil(np.log(high / low) / np.log(2.5)))
-    trials = [_trial_waves(wave, length, len(weights)) for wave in np.geomspace(low, high, count)]
+    trials = [_trial_waves(wave, length, len(weights)) for wave in geometric(low, high, count)]
     normal = np.concatenate([trial[0] for trial in trials])
     importance = np.concatenate([trial[1] for trial in trials]) / np.sqrt(count)
     grazing, steepest = min(low, np.sqrt(low / length)), _steepest(low)
@@ -251,7 +163,7 @@ def design_layer(
 
 def _ladder(low: float, high: float) -> Reals:
     """From `low` to `high` in steps too small for a layer to tell apart; nothing if it is above."""
-    return np.geomspace(low, high, 2 + int(np.log(high / low) / np.log(1.5)) if low <= high else 0)
+    return geometric(low, high, 2 + int(np.log(high / low) / np.log(1.5)) if low <= high else 0)
 
 
 def design_graded_layer(

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from oftwave._discrete._reflections import echoes
 from oftwave._discrete.spans import Span
 from oftwave._discrete.stencil import Reals
 from oftwave._problem.faces import PARITIES, PERIODIC
@@ -51,13 +52,8 @@ class TooLargeError(Exception):
 def _echoes(index: NDArray, admittance: NDArray, kh: float, face: str) -> NDArray:
     """What each cell gets back of a wave that it sends towards the first."""
     first = (index[0] - 1) / (index[0] + 1) if face == "robin" else PARITIES.get(face, 0)
-    steps = (np.diff(admittance) / (admittance[1:] + admittance[:-1])).tolist()
-    delays = np.exp(1j * kh * index).tolist()
-    echo, echoes = complex(first), [first]
-    for step, before, after in zip(steps, delays, delays[1:], strict=False):
-        echo *= before
-        echoes.append(echo := after * (step + echo) / (1 + step * echo))
-    return np.array(echoes)
+    steps = np.diff(admittance) / (admittance[1:] + admittance[:-1])
+    return echoes(first, steps, np.exp(1j * kh * index))
 
 
 def confines(section: Section, span: Span) -> bool:

@@ -2,23 +2,45 @@
 
 import math
 import warnings
-from functools import partial
 
+import numpy as np
 from numpy.typing import NDArray
 
 from oftwave._base.errors import AccuracyWarning
 from oftwave._discrete.rim import unknown_nodes
 from oftwave._discrete.workspace import Field, Workspace
+from oftwave._problem._blocks import split
+from oftwave._problem.arrays import floats
 from oftwave._problem.grid import row_blocks
 from oftwave._problem.grid_medium import GridMedium
 from oftwave._sources.bound import BoundSource
+from oftwave._sources.pieces import Piece, overlap, within
 
 _SAFE_RANGE = 1e6  # sources further than this from 1 are rescaled, to keep squares in range
 
 
-def _per_density(source: BoundSource, medium: GridMedium, rows: slice) -> NDArray | None:
-    g = source.right_hand_side(rows, medium)
-    return g / medium.density(rows) if g is not None and medium.has_density else g
+def per_density(piece: Piece, medium: GridMedium) -> NDArray:
+    """Its values, as the core's equation has them."""
+    if not medium.has_density:
+        return piece.values
+    rows, *others = (slice(span.start, span.stop) for span in piece.box)
+    return piece.values / medium.density(rows)[:, *others]
+
+
+def _store(source: BoundSource, space: Workspace, field: Field, factor: float) -> NDArray:
+    """Into a field of zeros, whose other rows are not touched. Returns the largest real or
+    imaginary part on nodes that are unknowns, and on all."""
+    held, view, kept, largest = unknown_nodes(space), space.view(field), 0.0, 0.0
+    with space.ranks.together():
+        for piece in source.pieces(space.medium):
+            values, whole = floats("source", per_density(piece, space.medium)), piece.box
+            if all(box := overlap(whole, held)):
+                kept = max(
+                    kept, split(values[within(box, whole)], view[:, *within(box, held)], factor)
+                )
+            if box != whole:
+                largest = max(largest, abs(values.real).max(), abs(values.imag).max())
+    return np.max(space.ranks.gather((kept, max(kept, largest))), axis=0)
 
 
 def _amend(source: BoundSource, space: Workspace, field: Field, scale: float) -> None:
@@ -36,9 +58,7 @@ def load_source(
 ) -> float:
     """Set `field` to the source divided by `scale`. Without a scale, choose and return one."""
     space.domain.clear(field)
-    largest, kept = space.store(
-        field, partial(_per_density, source, space.medium), 1 / (scale or 1)
-    )
+    kept, largest = _store(source, space, field, 1 / (scale or 1))
     if scale is not None:
         _amend(source, space, field, scale)
         return scale

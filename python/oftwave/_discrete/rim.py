@@ -4,6 +4,7 @@ import numpy as np
 
 from oftwave._discrete.axes import AxisOperator
 from oftwave._discrete.workspace import Field, Workspace
+from oftwave._problem._blocks import join
 from oftwave._sources.continuation import LayerRows, RobinRows, cells_read
 from oftwave._sources.pieces import Box, Piece, overlap, shell, within
 
@@ -40,8 +41,7 @@ def read_rim(space: Workspace, field: Field, scale: float) -> tuple[Piece, ...]:
     dtype = space.dtype if 1e-20 < scale < 1e20 else np.dtype(np.complex128)
     for layer in shell(space.grid.shape, depths):
         if all(box := overlap(layer, held)):
-            values = np.empty([len(part) for part in box], dtype)
-            values.real, values.imag = view[(slice(None), *within(box, held))]
+            values = join(view[:, *within(box, held)]).astype(dtype, copy=False)
             if scale != 1:
                 values *= scale
             pieces.append(Piece(tuple(part.start for part in box), values))

@@ -26,6 +26,11 @@ def basis(x: NDArray, radius: int) -> NDArray:
     return 4 * np.sin(np.multiply.outer(x, np.arange(1, radius + 1)) / 2) ** 2
 
 
+def geometric(first: float, last: float, count: int) -> Reals:
+    """`numpy.geomspace`, whose checks take ten times as long."""
+    return first * (last / first) ** (np.arange(count) / max(count - 1, 1))
+
+
 def taylor_weights(radius: int) -> Reals:
     """The classical stencil of order 2 * radius."""
     ratios = [math.comb(2 * radius, radius + j) for j in range(radius + 1)]
@@ -75,13 +80,14 @@ def _demands(waves: Reals, path: float, tolerance: float, pins: Pins) -> tuple[R
     band = waves[-1]
     travelling, phase = _travelling(waves, path)
     # Near fields lie above the band. Take them for a Gaussian that the grid just resolves.
-    near = np.geomspace(band, np.pi, 33)[1:]
+    near = geometric(band, np.pi, 33)[1:]
     strength = (
         tolerance ** ((near / np.pi) ** 2)
         / np.maximum(near**2 - band**2, band**2)
         / np.sqrt(len(near))
     )
-    return np.r_[pins, travelling, near], np.r_[np.ones(len(pins)), phase, strength]
+    x = np.concatenate([pins, travelling, near])
+    return x, np.concatenate([np.ones(len(pins)), phase, strength])
 
 
 def design_stencil(

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from oftwave._discrete.slab import Slab, parts
+from oftwave._discrete.slab import Slab
+from oftwave._problem._blocks import gather, join
 from oftwave._problem.coefficients import Coefficients
 from oftwave._problem.grid import block_shape, row_blocks
 from oftwave._problem.grid_medium import GridMedium, b_at, half_points
-from oftwave._problem.patches import Patches
+from oftwave._problem.patches import Box, Patches
 from oftwave._problem.problem import Problem
 
 # An incident wave's source is the contrast in m, which rounding must not swamp by this margin.
@@ -46,6 +47,7 @@ class StoredMedium(GridMedium):
         self._ends: list[tuple[int, int, int, NDArray]] = []  # axis, node, first row, values
         self._density = Patches(self.grid, fill=1)
         self._exact: Patches | None = None
+        self._extents: dict[tuple[complex, float], Box | None] = {}
         if isinstance(given, StoredMedium):  # of the same slab, in another precision or thread
             for mine, theirs in zip(
                 [self._whole, *self._b], [given._whole, *given._b], strict=True
@@ -80,22 +82,15 @@ class StoredMedium(GridMedium):
         needed = np.concatenate([node_of, self._sources(0, True) if self._b else []]).astype(int)
         needed = np.union1d(needed.clip(min=0), np.arange(self.rows.start, self.rows.stop))
         runs = np.split(needed, np.flatnonzero(np.diff(needed) > 1) + 1)  # two across a seam
-        for rows in (b for run in runs for b in row_blocks(grid, int(run[0]), int(run[-1]) + 1)):
-            coefficients = given.block(rows)
-            block = self._keep(rows, coefficients)
-            low, high = np.searchsorted(node_of, [rows.start, rows.stop])
-            block = _pick(block, 0, node_of[low:high] - rows.start)
-            inner = (slice(low, high), *slab.inner[1:])
-            for part, values in zip(
-                view, parts(block[(slice(None), *slab.nodes[1:])]), strict=False
-            ):
-                part[inner] = values
-            for axis in range(len(self._b)):
-                self._load_b(axis, rows, coefficients)
-        for axis, inner_range in enumerate(slab.inner[1:], 2):
-            along = np.moveaxis(view, axis, 0)
-            along[: inner_range.start] = along[inner_range.start].copy()
-            along[inner_range.stop :] = along[inner_range.stop - 1].copy()
+        across = [self._sources(axis, False) for axis in range(1, grid.ndim)]
+        for run in runs:
+            for rows in row_blocks(grid, int(run[0]), int(run[-1]) + 1, given.is_in_place):
+                coefficients = given.block(rows)
+                low, high = np.searchsorted(node_of, [rows.start, rows.stop])
+                nodes = [node_of[low:high] - rows.start, *across]
+                gather(self._keep(rows, coefficients), nodes, view[:, low:high])
+                for axis in range(len(self._b)):
+                    self._load_b(axis, rows, coefficients)
 
     def _keep(self, rows: slice, block: Coefficients) -> NDArray:
         """Keep what the core will not hold, and return its m."""
@@ -127,6 +122,15 @@ class StoredMedium(GridMedium):
         for other, indices in enumerate(sources):
             values = values if other == axis else _pick(values, other, indices)
         self._b[axis][planes] = values * self.density_unit
+
+    @property
+    def is_in_place(self) -> bool:  # type: ignore[override]
+        return len(self._view) == 1 and not (self.has_density or self._exact or self._ends)
+
+    def extent(self, m: complex, density: float = 1.0) -> Box | None:
+        if (m, density) not in self._extents:
+            self._extents[m, density] = super().extent(m, density)
+        return self._extents[m, density]
 
     def true_density(self) -> Callable[[NDArray], NDArray] | None:
         return self._true_density
@@ -166,7 +170,7 @@ class StoredMedium(GridMedium):
         grid = self.grid
         start = max(rows.start, self._first)
         both = self._view[:, start - self._first : max(rows.stop - self._first, 0)]
-        block = both[0] + 1j * both[1] if len(both) == 2 else both[0]
+        block = join(both) if len(both) == 2 else both[0]
         if not self._ends:
             return block
         out = np.empty(block_shape(grid, rows), block.dtype)

@@ -15,6 +15,7 @@ from oftwave._discrete.axes import AxisOperator
 from oftwave._discrete.slab import Field as Field
 from oftwave._discrete.slab import Slab, parts
 from oftwave._discrete.stored_medium import StoredMedium
+from oftwave._problem._blocks import join
 from oftwave._problem.grid_medium import GridMedium
 from oftwave._problem.problem import Problem
 
@@ -126,7 +127,7 @@ class Workspace(Slab):
         dtype = self.dtype if 1e-20 < scale < 1e20 else np.dtype(np.complex128)
         out = np.zeros((self.rows.stop - self.rows.start, *self.grid.shape[1:]), dtype)
         target, source = self.windows(self.rows)
-        out.real[target], out.imag[target] = self.view(field)[(slice(None), *source)]
+        join(self.view(field)[:, *source], out[target])
         if scale != 1:
             out *= scale
         return self.close_ends(out)

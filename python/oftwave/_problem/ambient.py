@@ -17,7 +17,7 @@ _CLEAR = 4  # times their scatter
 def open_faces(medium: GridMedium) -> Iterator[tuple[Box, NDArray, NDArray]]:
     """This rank's pieces of the open and Robin faces: their nodes, m and density."""
     shape = medium.grid.shape
-    for rows in medium.blocks():
+    for rows in medium.wide_blocks():
         block = medium.block(rows)
         density = np.broadcast_to(1.0, block.m.shape) if block.density is None else block.density
         for axis, ends in enumerate(medium.faces):

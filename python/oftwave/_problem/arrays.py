@@ -70,6 +70,14 @@ class ArrayReader:
         return block
 
 
+def reads_in_place(read: Reader) -> bool:
+    """Whether its blocks are views, which cost neither time nor memory."""
+    if not isinstance(read, ArrayReader):
+        return isinstance(read, NumberReader)
+    values = read.values
+    return type(values) is np.ndarray and values.dtype == float_type(read.name, values.dtype)
+
+
 @dataclass(frozen=True, eq=False)
 class FunctionReader:
     function: Callable[..., Any]
@@ -108,6 +116,8 @@ def function_reader(function: Callable[..., Any]) -> Reader:
 
 def compact(block: NDArray) -> NDArray:
     """`block` with length 1 along the axes over which it is only broadcast."""
+    if all(block.strides):
+        return block
     return block[tuple(slice(None if stride else 1) for stride in block.strides)]
 
 

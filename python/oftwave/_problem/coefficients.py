@@ -29,6 +29,7 @@ from oftwave._problem.tensor import Window, pasted, planes_in_cells
 # its temporaries should stay within a share of what the solver holds, unless they are small.
 _THICK_ROWS, _LEAST_BLOCKS, _SMALL_BLOCK = 48, 12, 2**18
 _BATCH_VALUES = 2**20  # that are gathered at once for scattered points
+_MORE_THAN_NODES = Traits.INTERFACES | Traits.DENSITY
 
 
 @dataclass(frozen=True)
@@ -81,7 +82,10 @@ def discretise(medium: Medium, grid: Grid, faces: Faces, rows: slice, sharp: boo
 
     Raises ValueError for values that no solver accepts.
     """
-    medium, shape, axes = own(medium), block_shape(grid, rows), lines(grid, faces)
+    medium = own(medium)
+    if not medium._traits & _MORE_THAN_NODES:
+        return Coefficients(m := checked_sample(medium, grid, rows), m)
+    shape, axes = block_shape(grid, rows), lines(grid, faces)
     require_dimension(medium._traits, grid)
     fields: list[NDArray] = []
     if has_interfaces(medium) and (sharp or has_density(medium)) and shape[0]:

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from oftwave._base.checks import count, positive, reals
 
 _BLOCK_POINTS = 2**16  # a few temporaries of this size stay in the cache
+_WIDE_POINTS = 2**19  # the interpreter's share of a pass is then small, and copies get huge pages
 
 
 def _checked_shape(shape: Any) -> tuple[int, ...]:
@@ -136,9 +137,12 @@ def box_coordinates(grid: Grid, box: Sequence[slice]) -> list[NDArray[np.float64
     ]
 
 
-def row_blocks(grid: Grid, start: int = 0, stop: int | None = None) -> Iterator[slice]:
-    """Slices of at least one row along axis 0 that cover the rows from `start` to `stop`."""
+def row_blocks(
+    grid: Grid, start: int = 0, stop: int | None = None, is_wide: bool = False
+) -> Iterator[slice]:
+    """Slices of at least one row along axis 0 that cover the rows from `start` to `stop`. Wide
+    ones are for values that are read in place."""
     stop = grid.shape[0] if stop is None else stop
-    step = max(1, _BLOCK_POINTS // math.prod(grid.shape[1:]))
+    step = max(1, (_WIDE_POINTS if is_wide else _BLOCK_POINTS) // math.prod(grid.shape[1:]))
     for first in range(start, stop, step):
         yield slice(first, min(first + step, stop))

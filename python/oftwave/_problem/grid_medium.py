@@ -8,12 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from oftwave._base.ranks import Ranks
-from oftwave._problem.arrays import array_reader, compact
+from oftwave._problem._blocks import extent
+from oftwave._problem.arrays import array_reader, compact, reads_in_place
 from oftwave._problem.coefficients import Coefficients, block_rows, has_density, has_interfaces
 from oftwave._problem.detached import detached
 from oftwave._problem.faces import PERIODIC, Ends, Faces, fold
 from oftwave._problem.grid import Grid, row_blocks
-from oftwave._problem.medium import Medium, ReadMedium
+from oftwave._problem.medium import Medium, ReadMedium, is_read_in_place, own
+from oftwave._problem.patches import Box, enclosing, shifted
 from oftwave._problem.periodic import Unrolled, gathered
 from oftwave._problem.quantities import Material
 from oftwave._problem.smooth import STENCIL
@@ -47,6 +49,7 @@ class GridMedium:
     """
 
     has_density = False
+    is_in_place = False  # its blocks are views
     density_unit = 1.0
     stagger: Sequence[NDArray] = ()
 
@@ -59,6 +62,22 @@ class GridMedium:
     def blocks(self) -> Iterator[slice]:
         """This rank's rows, a few at a time."""
         return row_blocks(self.grid, self.rows.start, self.rows.stop)
+
+    def wide_blocks(self) -> Iterator[slice]:
+        """The same, but more at a time if reading them takes no memory."""
+        return row_blocks(self.grid, self.rows.start, self.rows.stop, self.is_in_place)
+
+    def extent(self, m: complex, density: float = 1.0) -> Box | None:
+        """The smallest box of this rank's nodes outside which the medium has these values."""
+        boxes = []
+        for rows in self.wide_blocks():
+            block = self.block(rows)
+            found = [
+                extent(block.m, m),
+                block.density is not None and extent(block.density, density),
+            ]
+            boxes += [shifted(box, 0, rows.start) for box in found if box]
+        return enclosing(boxes)
 
     def forget(self) -> None:
         """Free what was kept to make reading quick."""
@@ -132,6 +151,7 @@ class ModelOnGrid(GridMedium):
         self.model, self.has_density = model, has_density(model)
         self.is_filtered = sharp and has_interfaces(model)
         self._evaluate = partial(Unrolled(model, grid, faces).discretise, sharp=sharp)
+        self.is_in_place = is_read_in_place(own(model))
         self._thickness = block_rows(model, grid)
         self.forget()
 
@@ -184,6 +204,7 @@ class ArraysOnGrid(GridMedium):
         self._true_density: Callable[[NDArray], NDArray] | None = None
         arrays = [m, density, *b] if self.has_density else [m]
         self._readers = [array_reader("m", values) for values in arrays]
+        self.is_in_place = all(map(reads_in_place, self._readers))
 
     def block(self, rows: slice) -> Coefficients:
         m, *others = (read(self.grid, rows) for read in self._readers)

@@ -13,7 +13,14 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from oftwave._problem.arrays import NumberReader, Reader, array_reader, compact, require_all
+from oftwave._problem.arrays import (
+    NumberReader,
+    Reader,
+    array_reader,
+    compact,
+    reads_in_place,
+    require_all,
+)
 from oftwave._problem.grid import Grid, block_shape
 from oftwave._problem.probe import Probe
 
@@ -113,6 +120,10 @@ class ReadMedium(Medium):
     def _at(self, probe: Probe, density: bool) -> NDArray:
         assert isinstance(self._read, NumberReader)
         return np.asarray(self._read.value)
+
+
+def is_read_in_place(medium: Medium) -> bool:
+    return isinstance(medium, ReadMedium) and reads_in_place(medium._read)
 
 
 class Foreign(Medium):

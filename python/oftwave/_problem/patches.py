@@ -1,10 +1,12 @@
 """A private copy of values on a grid that are the same in most places."""
 
 import bisect
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from oftwave._problem._blocks import extent
 from oftwave._problem.arrays import compact
 from oftwave._problem.grid import Grid, block_shape
 
@@ -23,6 +25,21 @@ def support(filled: NDArray[np.bool_]) -> Box | None:
     return tuple(box)
 
 
+def shifted(box: Box, axis: int, by: int, longer: int = 0) -> Box:
+    return (
+        *box[:axis],
+        slice(box[axis].start + by, box[axis].stop + by + longer),
+        *box[axis + 1 :],
+    )
+
+
+def enclosing(boxes: Iterable[Box | None]) -> Box | None:
+    """The smallest box that holds all those given."""
+    axes = zip(*filter(None, boxes), strict=True)
+    ends = [(min(s.start for s in spans), max(s.stop for s in spans)) for spans in axes]
+    return tuple(slice(*pair) for pair in ends) or None
+
+
 class Patches:
     """Keeps, of each block of rows, the box in which it differs from `fill`."""
 
@@ -32,18 +49,16 @@ class Patches:
         self._patches: list[tuple[Box, NDArray]] = []
         self.nbytes = 0
 
+    def __iter__(self) -> Iterator[tuple[Box, NDArray]]:
+        return iter(self._patches)
+
     def keep(self, rows: slice, block: NDArray) -> NDArray | None:
         """Copy a block, which must follow the earlier ones. Returns the part that was kept."""
-        values = compact(block)
-        if (found := support(values != self._fill)) is None:
+        if (found := extent(block, self._fill)) is None:
             return None
-        values = values[found].copy()
+        values = compact(block[found]).copy()
         values.flags.writeable = False
-        first, *others = (
-            part if stride else slice(0, size)
-            for part, size, stride in zip(found, block.shape, block.strides, strict=True)
-        )
-        box = (slice(rows.start + first.start, rows.start + first.stop), *others)
+        box = shifted(found, 0, rows.start)
         self._stops.append(box[0].stop)
         self._patches.append((box, np.broadcast_to(values, [s.stop - s.start for s in box])))
         self.nbytes += values.nbytes

@@ -80,9 +80,13 @@ class _Inclusion(Composite):
     def _block(self, grid: Grid, rows: slice) -> NDArray:
         base, layers = self._unstacked()
         block = base.sample(grid, rows)
-        out = block.astype(np.result_type(block, float), order="C")
-        for layer in layers:
-            out = layer._paint(out, grid, rows, layer._window(grid, rows))
+        dtype, windows = np.result_type(block, float), [one._window(grid, rows) for one in layers]
+        are_lenses = all(isinstance(layer, Luneburg) for layer in layers)
+        if are_lenses and all(window[0].start == window[0].stop for window in windows):
+            return block.astype(dtype, copy=False)
+        out = block.astype(dtype, order="C")
+        for layer, window in zip(layers, windows, strict=True):
+            out = layer._paint(out, grid, rows, window)
         return out
 
     @functools.cached_property

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from oftwave._base.ranks import Ranks
+from oftwave._problem.arrays import compact
 from oftwave._problem.faces import Faces
 from oftwave._problem.grid import row_blocks
 from oftwave._problem.grid_medium import GridMedium
@@ -21,10 +22,11 @@ _LEAST_MODULUS = 1e-4
 
 def _squeezed(values: NDArray) -> NDArray:
     """A copy in double precision, with one entry along each axis where nothing changes."""
-    for axis in range(values.ndim):
-        if (values == (first := values.take([0], axis))).all():
+    for axis, size in enumerate(values.shape):
+        if size > 1 and (values == (first := values.take([0], axis))).all():
             values = first
-    return values.astype(complex) if values.imag.any() else values.real.astype(float)
+    is_complex = np.iscomplexobj(values) and values.imag.any()
+    return values.astype(complex) if is_complex else values.real.astype(float)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +41,7 @@ class Section:
     @classmethod
     def of(cls, m: NDArray, *others: NDArray) -> "Section":
         """From m alone, or from all `parts`."""
-        density, *b = map(_squeezed, others or [np.ones((1,) * m.ndim)] * (1 + m.ndim))
+        density, *b = map(_squeezed, others) if others else np.ones((1 + m.ndim,) + (1,) * m.ndim)
         return cls(_squeezed(m), density, tuple(b))
 
     @property
@@ -120,38 +122,37 @@ def survey(medium: GridMedium, faces: Faces, ranks: Ranks) -> Survey:
         stride += 1
     # Pairs of (least, greatest): Re m, Im m, |m|, and |m| on each face; then the filtered Re m, and
     # the density at the first node, anywhere, and under Re m.
-    ranges = np.tile([np.inf, -np.inf], (7 + 2 * grid.ndim, 1))
+    ranges = [(math.inf, -math.inf)] * (7 + 2 * grid.ndim)
     samples, decay = [], 0.0
     strips: dict[tuple[int, int], list[list[NDArray]]] = {}
 
-    def widen(index: int, values: NDArray) -> None:
-        ranges[index] = min(ranges[index, 0], values.min()), max(ranges[index, 1], values.max())
+    def widen(index: int, values: NDArray | tuple[float, float]) -> None:
+        low, high = values if isinstance(values, tuple) else (values.min(), values.max())
+        ranges[index] = min(ranges[index][0], float(low)), max(ranges[index][1], float(high))
 
     mine = ranks.share(grid.shape[0])
     with ranks.together():
-        for rows in row_blocks(grid, mine.start, mine.stop) if mine else ():
+        for rows in row_blocks(grid, mine.start, mine.stop, medium.is_in_place):
             coefficients = medium.block(rows)
-            block = coefficients.nominal
+            block = compact(coefficients.nominal)
             is_complex = np.iscomplexobj(block)
             widen(0, block.real)
-            may_decay = is_complex or ranges[0, 0] < 0
+            may_decay = is_complex or ranges[0][0] < 0
             modulus = abs(block) if may_decay else block
             if may_decay:
                 decay = max(decay, float(_squared_decay(block, modulus).max()))
-            widen(1, block.imag if is_complex else np.zeros(1))
+            widen(1, block.imag if is_complex else (0, 0))
             widen(2, modulus if may_decay else ranges[0])
-            widen(-4, ranges[0] if coefficients.m is block else coefficients.m.real)
-            density = coefficients.density
-            if density is not None:
+            is_nominal = coefficients.m is coefficients.nominal
+            widen(-4, ranges[0] if is_nominal else compact(coefficients.m).real)
+            held = [coefficients.m]
+            if coefficients.density is not None:
+                held += [coefficients.density, *(coefficients.b or ())]
+                density = compact(coefficients.density)
                 if rows.start == 0:
                     widen(-3, density.flat[:1])
                 widen(-2, density)
                 widen(-1, block.real / density)
-            held = [
-                coefficients.m,
-                *([] if density is None else [density]),
-                *(coefficients.b or ()),
-            ]
             for axis in range(grid.ndim):
                 for side, at_end in enumerate([rows.start == 0, rows.stop == grid.shape[0]]):
                     if axis or at_end:
@@ -161,8 +162,8 @@ def survey(medium: GridMedium, faces: Faces, ranks: Ranks) -> Survey:
                             strips.setdefault((axis, side), []).append(
                                 [part[face].copy() for part in held]
                             )
-            samples.append(block.flat[-rows.start * plane % stride :: stride])
-    everyone = ranks.gather((ranges, samples, strips, decay))
+            samples.append(coefficients.nominal.flat[-rows.start * plane % stride :: stride])
+    everyone = ranks.gather((np.array(ranges), samples, strips, decay))
     least = np.min([part[0][:, 0] for part in everyone], axis=0)
     greatest = np.max([part[0][:, 1] for part in everyone], axis=0)
     sampled = np.concatenate([sample for part in everyone for sample in part[1]])

@@ -13,6 +13,7 @@ import numpy as np
 
 from oftwave._base import _core
 from oftwave._discrete.guides import sensitivities
+from oftwave._discrete.loading import per_density
 from oftwave._discrete.rim import robin_rows
 from oftwave._discrete.stencil import design_stencil, dispersion_error
 from oftwave._engines.interface import Discretisation, Outcome
@@ -154,12 +155,12 @@ class GridError:
         sampler, total = self._sampler, 0j
         medium, first = sampler.medium, sampler.medium.rows.start
         with self._problem.ranks.together():
-            for rows in medium.blocks():
-                if (g := sampler.source.right_hand_side(rows, medium)) is not None:
-                    g = g / medium.density(rows) if medium.has_density else g
-                    v = sampler.field[rows.start - first : rows.stop - first].astype(complex)
-                    radii = np.arange(v.shape[-1])
-                    total += np.sum(sampler.scaled(v, radii).conj() * sampler.scaled(g, radii))
+            for piece in sampler.source.pieces(medium):
+                (rows, *others), g = piece.box, per_density(piece, medium)
+                index = [range(rows.start - first, rows.stop - first), *others]
+                v = sampler.field[tuple(slice(span.start, span.stop) for span in index)]
+                v, g = (sampler.scaled(x, piece.box[-1]) for x in (v.astype(complex), g))
+                total += np.sum(v.conj() * g)
         return abs(self._problem.ranks.add(total))
 
     def _dispersion(self, gain: float) -> float:

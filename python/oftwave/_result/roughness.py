@@ -10,9 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from oftwave._problem.arrays import compact
 from oftwave._problem.faces import PERIODIC
-from oftwave._problem.patches import support
+from oftwave._problem.patches import enclosing
 from oftwave._problem.problem import Problem
 from oftwave._result.samples import (
     ORDER,
@@ -59,19 +58,10 @@ def _varying(sampler: Sampler) -> Lattice | None:
         return None
     first = tuple(span[:1] for span in sampler.everything)
     (m,), (density,) = sampler.media([first]), sampler.densities([first])
-    boxes = []
     with problem.ranks.together():
-        for rows in medium.blocks():
-            block = medium.block(rows)
-            differs = compact(block.m) != m.item()
-            if block.density is not None:
-                differs = differs | (block.density != density.item())
-            if box := support(np.broadcast_to(differs, block.m.shape)):
-                boxes.append([(part.start, part.stop) for part in box])
-                boxes[-1][0] = box[0].start + rows.start, box[0].stop + rows.start
-    if not (boxes := [box for part in problem.ranks.gather(boxes) for box in part]):
-        return None
-    return tuple(map(range, np.min(boxes, axis=0)[:, 0], np.max(boxes, axis=0)[:, 1]))
+        mine = medium.extent(m.item(), density.item())
+    box = enclosing(problem.ranks.gather(mine))
+    return tuple(range(span.start, span.stop) for span in box) if box else None
 
 
 def _stairs(steps: NDArray, wave: float) -> tuple[NDArray, NDArray]:

@@ -91,17 +91,17 @@ class Sampler:
                     values = np.zeros(list(map(len, local))) if block is None else block[index]
                     pieces.append(values.astype(np.result_type(values, float)))
         everyone = self.problem.ranks.gather(found)
-        return [
-            np.concatenate([x for rank in each for x in rank])
-            for each in zip(*everyone, strict=True)
-        ]
+        joined = ([x for rank in each for x in rank] for each in zip(*everyone, strict=True))
+        return [pieces[0] if len(pieces) == 1 else np.concatenate(pieces) for pieces in joined]
 
     def fields(self, parts: Sequence[Lattice]) -> list[NDArray]:
         found = self._take(lambda _: self.field, parts, [self.medium.rows])
         return [self.scaled(v, part[-1]) for v, part in zip(found, parts, strict=True)]
 
     def media(self, parts: Sequence[Lattice]) -> list[NDArray]:
-        return self._take(lambda rows: self.medium.block(rows).m, parts, list(self.medium.blocks()))
+        medium = self.medium
+        blocks = [medium.rows] if medium.is_in_place else list(medium.blocks())
+        return self._take(lambda rows: medium.block(rows).m, parts, blocks)
 
     def densities(self, parts: Sequence[Lattice]) -> list[NDArray]:
         if not self.medium.has_density:

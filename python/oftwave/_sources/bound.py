@@ -47,13 +47,17 @@ class BoundSource:
     def in_free_space(self, medium: GridMedium) -> Iterator[Piece]:
         """Pieces that add up to g as it would be if the grid went on beyond its faces, all of which
         must be open."""
-        for rows in medium.blocks():
-            if (block := self.right_hand_side(rows, medium)) is not None:
-                yield Piece.on(rows, block)
+        return self.pieces(medium)
 
     def amendment(self, box: Box) -> NDArray | None:
         """What a solve adds to g / density near faces, layers included; None for nothing."""
         return None
+
+    def pieces(self, medium: GridMedium) -> Iterator[Piece]:
+        """g on this rank's rows, in boxes that do not overlap and outside which it is zero."""
+        for rows in medium.blocks():
+            if (block := self.right_hand_side(rows, medium)) is not None:
+                yield Piece.on(rows, block)
 
     def sampled(self, rows: slice, medium: GridMedium, at_wall: bool) -> NDArray | None:
         """The part of g that a solve takes as it stands at a wall, or else at a Robin face."""

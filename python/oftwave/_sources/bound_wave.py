@@ -1,6 +1,7 @@
 """An incident wave as a right-hand side: the medium's contrast with its background."""
 
 import warnings
+from collections.abc import Iterator
 from dataclasses import asdict
 from functools import cached_property, partial
 
@@ -15,9 +16,10 @@ from oftwave._problem.patches import Box
 from oftwave._problem.stack import Stack
 from oftwave._sources.bare_stack import BareMedium, Bounds, curved_bounds
 from oftwave._sources.bound import BoundSource, Record
-from oftwave._sources.contrast import contrast_source
+from oftwave._sources.contrast import contrast_pieces, contrast_source
 from oftwave._sources.incident_field import Incident
 from oftwave._sources.kept_rows import KeptRows
+from oftwave._sources.pieces import Piece
 from oftwave._sources.placement import Placement
 from oftwave._sources.profile import incoming_layer
 from oftwave._sources.surroundings import find_background, with_density
@@ -130,6 +132,14 @@ class BoundWave(BoundSource):
     def right_hand_side(self, rows: slice, medium: GridMedium) -> NDArray | None:
         compute = partial(self._source, medium=medium)
         return self._kept.block(rows, compute) if self._kept else compute(rows)
+
+    def pieces(self, medium: GridMedium) -> Iterator[Piece]:
+        if self._bare or medium.has_density:
+            return super().pieces(medium)
+        grid, wave = self._placement.grid, self.wave
+        return contrast_pieces(
+            medium, self.background, lambda box: wave.values(box_coordinates(grid, box))
+        )
 
     def record(self) -> list[Record]:
         return [self._record(self.wave.stack)]

@@ -3,17 +3,19 @@
 (m0 rho / rho0 - m) v - rho div((1 / rho - 1 / rho0) grad v) / k^2.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from oftwave._problem._blocks import extent
 from oftwave._problem.arrays import compact
-from oftwave._problem.grid import block_shape
+from oftwave._problem.grid import Grid, block_shape, row_blocks
 from oftwave._problem.grid_medium import GridMedium
-from oftwave._problem.patches import Box, support
+from oftwave._problem.patches import Box, shifted
 from oftwave._sources.bare_stack import BareMedium
+from oftwave._sources.pieces import Piece
 
 # Both give values on a box of nodes. The slope, per cell, is that half a cell further along the
 # axis, and its box may reach beyond the grid. Across a stack's layers it is divided by their
@@ -48,18 +50,32 @@ def _radial_divergence(stagger: NDArray, flux: NDArray, first: int, flat: NDArra
     return np.divide(differences(stagger, flux * radii, 1, True), nodes, 2 * flat, where=nodes != 0)
 
 
-def _shifted(box: Box, axis: int, by: int, longer: int = 0) -> Box:
-    return (
-        *box[:axis],
-        slice(box[axis].start + by, box[axis].stop + by + longer),
-        *box[axis + 1 :],
-    )
-
-
 def _contrast(values: NDArray, background: complex | NDArray) -> NDArray:
     contrast = background - values
     contrast[abs(contrast) <= _ROUNDING * np.finfo(contrast.dtype).eps * abs(background)] = 0
     return contrast
+
+
+def contrast_pieces(medium: GridMedium, m0: complex, values: Values) -> Iterator[Piece]:
+    """`contrast_source` for a uniform background and no density, where it is not zero."""
+    if (whole := _scatterer(medium, m0)) is None:
+        return
+    planes = Grid([span.stop - span.start for span in whole])
+    for some in row_blocks(planes):
+        box = slice(whole[0].start + some.start, whole[0].start + some.stop), *whole[1:]
+        contrast = m0 - medium.block(box[0]).m[:, *box[1:]]
+        if inner := extent(contrast, 0):
+            pairs = zip(box, inner, strict=True)
+            box = tuple(slice(a.start + b.start, a.start + b.stop) for a, b in pairs)
+            yield Piece(tuple(span.start for span in box), values(box) * contrast[inner])
+
+
+def _scatterer(medium: GridMedium, m0: complex) -> Box | None:
+    """Where m is not `m0`, as rounded when the two are subtracted."""
+    if medium.rows.start == medium.rows.stop:
+        return None
+    m = medium.block(slice(medium.rows.start, medium.rows.start + 1)).m
+    return medium.extent(complex(np.asarray(m0, np.result_type(m.dtype, m0))))
 
 
 def contrast_source(
@@ -80,23 +96,22 @@ def contrast_source(
     else:
         contrast = _contrast(block.m, block.density * (m0 / rho0))
     out = None
-    if box := support(np.broadcast_to(contrast != 0, shape)):
+    if box := extent(contrast := np.broadcast_to(contrast, shape), 0):
         out = np.zeros(shape, complex)
-        contrast = np.broadcast_to(contrast, shape)[box]
-        np.multiply(values(_shifted(box, 0, rows.start)), contrast, out=out[box])
+        np.multiply(values(shifted(box, 0, rows.start)), contrast[box], out=out[box])
     for axis, stagger in enumerate(medium.stagger):
         assert block.density is not None
         b0 = bare.wide_b(axis, rows) if bare else 1 / rho0
         radius, contrast = len(stagger), _contrast(medium.wide_b(axis, rows), b0)
         if bare and axis == bare.axis:
             contrast /= b0
-        if not (box := support(contrast != 0)):
+        if not (box := extent(contrast, 0)):
             continue
-        flux = contrast[box] * slope(axis, _shifted(_shifted(box, 0, rows.start), axis, -radius))
+        flux = contrast[box] * slope(axis, shifted(shifted(box, 0, rows.start), axis, -radius))
         change = differences(stagger, flux, axis, full=True)
         if medium.faces[axis][0] == "axis":
             change = _radial_divergence(stagger, flux, box[axis].start - radius, change)
-        reached = _shifted(box, axis, 1 - 2 * radius, 2 * radius - 1)
+        reached = shifted(box, axis, 1 - 2 * radius, 2 * radius - 1)
         inside = tuple(
             slice(max(s.start, 0), min(s.stop, n)) for s, n in zip(reached, shape, strict=True)
         )

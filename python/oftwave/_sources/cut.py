@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from oftwave._base.errors import AccuracyWarning
-from oftwave._sources.pieces import Box, Piece, overlap, within
+from oftwave._sources.pieces import Piece
 from oftwave._sources.placement import Placement
 
 # The edge's wave against the field. A sheet of up to 500 wavelengths exceeds it, and so does a
@@ -48,18 +48,17 @@ class CutSurvey:
         return np.asarray(self.sums[..., :_PLANES].all(axis=-1))
 
     def _planes(self, piece: Piece, axis: int, side: int) -> list[NDArray]:
-        size, planes = self._placement.grid.shape[axis], []
-        for depth in range(_PLANES):
-            node, box = size - 1 - depth if side else depth, piece.box
-            plane: Box = overlap((*box[:axis], range(node, node + 1), *box[axis + 1 :]), box)
-            planes.append(piece.values[within(plane, box)] if all(plane) else np.zeros(0))
-        return planes
+        size, (corner, values) = self._placement.grid.shape[axis], piece
+        nodes = range(size - 1, size - 1 - _PLANES, -1) if side else range(_PLANES)
+        lines = values.swapaxes(0, axis)
+        places = (node - corner[axis] for node in nodes)
+        return [lines[place, ...] if 0 <= place < len(lines) else np.zeros(0) for place in places]
 
     def add_faces(self, piece: Piece) -> None:
         for axis, faces in enumerate(self._placement.faces):
             for side in (side for side in (0, 1) if faces[side] == "open"):
                 planes = self._planes(piece, axis, side)
-                if planes[0].size and not planes[0].any():
+                if not planes[0].any() if planes[0].size else not any(x.size for x in planes):
                     continue
                 self.sums[axis, side, :_PLANES] += [_squared(plane) for plane in planes]
                 # Noise fills a face, and is as good cut as whole.

@@ -1,10 +1,13 @@
 """A source given by its values at the nodes."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from numpy.typing import NDArray
 
 from oftwave._base.ranks import Ranks
-from oftwave._problem.arrays import Reader, compact, require_all
+from oftwave._problem.arrays import Reader, compact, reads_in_place, require_all
+from oftwave._problem.grid import row_blocks
 from oftwave._problem.grid_medium import GridMedium
 from oftwave._problem.patches import Patches
 from oftwave._sources.bound import BoundSource
@@ -36,8 +39,10 @@ class BoundValues(BoundSource):
 
     def prepare(self, medium: GridMedium, ranks: Ranks, budget: float) -> None:
         cut = CutSurvey(self._placement)
+        own = medium.rows
+        is_wide = reads_in_place(self._read) and self._read(self._grid, own).nbytes <= budget
         with ranks.together():
-            for rows in medium.blocks():
+            for rows in row_blocks(self._grid, own.start, own.stop, is_wide):
                 is_copied = self._copy.nbytes <= budget
                 block = self._keep(rows, medium) if is_copied else self._reread(rows)
                 if block is not None:
@@ -46,15 +51,14 @@ class BoundValues(BoundSource):
                 self._find_wall_terms(medium)
         if CutSurvey(self._placement, ranks.add(cut.sums)).reached.any():
             with ranks.together():
-                for rows in medium.blocks():
-                    if (block := self.right_hand_side(rows, medium)) is not None:
-                        cut.add_whole(block)
+                for piece in self.pieces(medium):
+                    cut.add_whole(piece.values)
             self.cut = CutSurvey(self._placement, ranks.add(cut.sums))
 
     def _keep(self, rows: slice, medium: GridMedium) -> NDArray | None:
         block = self._read(self._grid, rows)
         kept = self._copy.keep(rows, block)
-        if kept is not None and not np.isfinite(kept).all():
+        if kept is not None and not np.isfinite(kept.view(kept.real.dtype)).all():
             _require_finite(compact(block), rows)
         self._copied = slice(medium.rows.start, rows.stop)
         return None if kept is None else block
@@ -86,6 +90,11 @@ class BoundValues(BoundSource):
         if self._copied.start <= rows.start and rows.stop <= self._copied.stop:
             return self._copy.block(rows)
         return self._reread(rows)
+
+    def pieces(self, medium: GridMedium) -> Iterator[Piece]:
+        if self._copied != medium.rows:
+            return super().pieces(medium)
+        return (Piece(tuple(span.start for span in box), values) for box, values in self._copy)
 
     def _reread(self, rows: slice) -> NDArray | None:
         block = self._read(self._grid, rows)

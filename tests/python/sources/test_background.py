@@ -28,7 +28,7 @@ def test_a_background_that_is_not_given_is_that_of_the_faces(outside):
 
 
 def test_beams_and_sums_take_it_too():
-    solver = ow.Solver(GRID, GLASS + 0.5 * bump(GRID, 0, 0.3), wavenumber=K)
+    solver = ow.Solver(GRID, GLASS + 0.5 * bump(GRID, 0, 0.3), wavenumber=K, rtol=1e-5)
     beam, given = (ow.GaussianBeam((0, 0), (1, 0), 1, **b) for b in ({}, {"background": GLASS}))
     wave = ow.PlaneWave((0, 1), background=GLASS)
     assert distance(solver.solve(beam + wave).field, solver.solve(given + wave).field) < 1e-4
