@@ -115,6 +115,7 @@ def fit_axes(problem: Problem, radius: int | None, cells: int | None) -> Fit:
             axes.append(three_point_axis(axis, nodes, kh, faces))
             continue
         waves = problem.waves(axis)
+        waves = np.full_like(waves, waves[-1]) if problem.is_steady else waves
         pins, eased = pin_orders(problem, guides, axis)
         magnified = sensitivities(problem, eased)[axis]
         path = _path(problem, axis, magnified, tolerance)

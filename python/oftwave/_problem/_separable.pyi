@@ -16,5 +16,10 @@ def spread(
     z: Weights,
 ) -> None: ...
 def interpolate(
-    values: NDArray, stencils: NDArray, weights: NDArray, left: NDArray, shares: NDArray
+    values: NDArray,
+    stencils: NDArray,
+    weights: NDArray,
+    left: NDArray,
+    shares: NDArray,
+    is_density: bool,
 ) -> NDArray: ...

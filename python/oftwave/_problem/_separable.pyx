@@ -6,7 +6,7 @@ where nothing varies. So blocks of rows agree to the last bit, and constants sta
 """
 
 cimport cython
-from libc.math cimport fabs
+from libc.math cimport fabs, sqrt
 from libc.string cimport memcmp, memcpy, memset
 
 import numpy as np
@@ -21,6 +21,11 @@ cdef enum:
 # The seventh difference over the total variation. At a jump it is 6 or more, or 2.5 if the jump
 # takes two steps, unless that is at the stencil's end; at a peak 2.5 cells wide it stays below 2.
 cdef double SMOOTH = 2, ROUGH = 2.5
+# For a density the change is slower, so that differences over 1e-4 of it are near its derivative.
+cdef double SLOW_SMOOTH = 1.5, SLOW_ROUGH = 3.5
+# Of a density: a step between nodes that counts as none, so that jumps of 2% are smooth; and what
+# the high order may add to the linear value, where a peak 2.5 cells wide adds up to 0.1.
+cdef double LEVEL = 0.04, SMALL = 0.1, LARGE = 0.3
 
 
 cdef extern from *:
@@ -257,12 +262,39 @@ cdef inline double interpolated(const double* f, const double* weights, int left
     return max(curved, straight / 2) if f[left] >= 0 and f[left + 1] >= 0 else curved
 
 
+cdef inline double faded(double x, double start, double end) noexcept nogil:
+    """From 1 to 0, with two continuous derivatives."""
+    x = min(max((end - x) / (end - start), 0.0), 1.0)
+    return x * x * x * (10 + x * (6 * x - 15))
+
+
+cdef inline double interpolated_density(const double* f, const double* weights, int left, double t) noexcept nogil:
+    """Differentiable in the positive values `f`, also where they are level, for gradients."""
+    cdef double[STENCIL - 1] d
+    cdef double variation = 0, bend = -t * (f[left + 1] - f[left]), straight = f[left] - bend
+    cdef int i
+    for i in range(STENCIL):
+        bend += weights[i] * (f[i] - f[left])
+    if bend == 0:
+        return straight
+    for i in range(STENCIL - 1):
+        d[i] = (f[i + 1] - f[i]) / straight
+    cdef double seventh = fabs(d[0] + d[6] - 6 * (d[1] + d[5]) + 15 * (d[2] + d[4]) - 20 * d[3])
+    if seventh > SLOW_SMOOTH * (STENCIL - 3) * LEVEL:
+        # Without the outermost steps, a jump at the stencil's end is rough too.
+        for i in range(1, STENCIL - 2):
+            variation += sqrt(d[i] * d[i] + LEVEL * LEVEL)
+        bend *= faded(seventh / variation, SLOW_SMOOTH, SLOW_ROUGH)
+    return straight + bend * faded(fabs(bend) / straight, SMALL, LARGE)
+
+
 def interpolate(
     const double[:, :, ::1] values,
     const Py_ssize_t[:, ::1] stencils,
     const double[:, ::1] weights,
     const Py_ssize_t[::1] left,
     const double[::1] shares,
+    bint is_density,
 ):
     """Along the middle axis, at the points that lie `shares` of the way from entry `left` of
     their `stencils` to the next: by `weights` where the values are smooth, else linearly.
@@ -277,5 +309,8 @@ def interpolate(
                 for k in range(out.shape[2]):
                     for i in range(STENCIL):
                         f[i] = values[outer, stencils[point, i], k]
-                    out[outer, point, k] = interpolated(f, &weights[point, 0], left[point], shares[point])
+                    if is_density:
+                        out[outer, point, k] = interpolated_density(f, &weights[point, 0], left[point], shares[point])
+                    else:
+                        out[outer, point, k] = interpolated(f, &weights[point, 0], left[point], shares[point])
     return result

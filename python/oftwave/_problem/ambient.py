@@ -11,6 +11,7 @@ from oftwave._problem.grid_medium import GridMedium
 from oftwave._problem.patches import Box
 
 _GOOD_SHARE = 0.15
+_NEAREST = 0.5  # the share of the values whose scatter counts
 _CLEAR = 4  # times their scatter
 
 
@@ -62,11 +63,21 @@ def _tally(values: NDArray) -> tuple[NDArray, NDArray]:
 
 def _typical(values: NDArray, counts: NDArray, usual: float | None = None) -> complex:
     """The value that fills a good share of the faces, which the tails of scatterers do not move.
-    Failing that it is their median, unless they scatter too much to tell it from the `usual`."""
+    Failing that it is the roundest number that their scatter cannot tell from their median, or else
+    from the `usual`. So faint noise on the faces leaves it as it was."""
     distinct, which = np.unique(values, return_inverse=True)
     counts = np.bincount(which, counts)
     if len(distinct) == 1 or counts.max() > max(_GOOD_SHARE * counts.sum(), 8):
         return complex(distinct[counts.argmax()])
     median = complex(distinct[np.searchsorted(counts.cumsum(), counts.sum() / 2)])
     is_clear = usual and abs(median - usual) > _CLEAR * abs(values - median).max()
-    return median if is_clear or not usual else usual
+    if usual and not is_clear:
+        return usual
+    parts = (values.real, median.real), (values.imag, median.imag)
+    return complex(*(_roundest(x, np.quantile(abs(part - x), _NEAREST)) for part, x in parts))
+
+
+def _roundest(value: float, slack: float) -> float:
+    """The number of fewest digits within `slack` of `value`."""
+    rounded = (float(f"{value:.{digits}e}") for digits in range(17))
+    return next(number for number in rounded if abs(number - value) <= slack)

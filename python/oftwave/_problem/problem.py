@@ -27,6 +27,8 @@ _LEAST_BYTES_PER_POINT = 20
 _MOST_THREADS = 1024
 _ON_AXIS = 1e-9  # cells; rounding
 _WIDEST_BAND = 3.0  # radians per cell; nothing can be fitted up to pi
+_STEADY_RTOL = 1e-6  # a difference over 1% of m is then good to 1e-4
+_STEP, _STEADY_STEP, _SHIFT = 1.01, 1.03, 0.1  # factors on a wavenumber; a share of a step
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,12 @@ class Problem:
         )
 
     @property
+    def is_steady(self) -> bool:
+        """Whether fields are accurate enough for differences between like media, which a change of
+        the discretisation would spoil. It then follows the medium in fewer and larger steps."""
+        return self.rtol <= _STEADY_RTOL
+
+    @property
     def kh(self) -> list[float]:
         return [self.wavenumber * spacing for spacing in self.grid.spacing]
 
@@ -78,11 +86,12 @@ class Problem:
     def waves(self, axis: int, moduli: NDArray | None = None) -> NDArray[np.float64]:
         """Wavenumbers in radians per cell for `moduli`, by default the survey's.
 
-        They are rounded up to steps of 1%, so that a small change of the medium seldom changes
-        the discretisation.
+        They are rounded up to steps, so that a small change of the medium seldom changes the
+        discretisation. No step begins at a round number such as 1.
         """
         exact = self.kh[axis] * np.sqrt(self.survey.moduli if moduli is None else moduli)
-        return np.minimum(1.01 ** np.ceil(np.log(exact) / np.log(1.01)), _WIDEST_BAND)
+        step = _STEADY_STEP if self.is_steady else _STEP
+        return np.minimum(step ** np.ceil(np.log(exact) / np.log(step) - _SHIFT), _WIDEST_BAND)
 
     def path(self, axis: int) -> float:
         """How many cells a typical wave has travelled; walls send it across the box again."""

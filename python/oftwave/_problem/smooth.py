@@ -27,9 +27,11 @@ def as_three_axes(values: NDArray, axis: int) -> NDArray:
 
 class Interpolation:
     """Along `line` at `positions` in cells: of order 8 where the values are smooth, and linear,
-    so without ringing, near jumps. It reads the nodes `stencils`."""
+    so without ringing, near jumps. It reads the nodes `stencils`. For a `density` the result
+    is differentiable in the values."""
 
-    def __init__(self, line: Line, positions: NDArray) -> None:
+    def __init__(self, line: Line, positions: NDArray, density: bool = False) -> None:
+        self._is_density = density
         last, offsets = line.count - 1, np.arange(STENCIL)
         below = np.floor(positions).astype(np.intp).clip(0, max(last - 1, 0))
         first = below - (STENCIL // 2 - 1)
@@ -50,11 +52,15 @@ class Interpolation:
     def __call__(self, values: NDArray, axis: int, stencils: NDArray | None = None) -> NDArray:
         """`stencils` replace the nodes' numbers if `values` do not hold the whole line."""
         stencils = self.stencils if stencils is None else stencils
-        result = _separable.interpolate(
-            as_three_axes(values, axis), stencils, self._weights, self._left, self._shares
-        )
+        rule = self._weights, self._left, self._shares, self._is_density
+        result = _separable.interpolate(as_three_axes(values, axis), stencils, *rule)
         shape = (*values.shape[:axis], len(stencils), *values.shape[axis + 1 :])
         return result.view(np.result_type(values, float)).reshape(shape)
+
+
+def halfway(line: Line, nodes: NDArray) -> NDArray:
+    """The positions half a cell after `nodes`; the last is mirrored in a wall, or else the node."""
+    return np.minimum(nodes + 0.5, line.count - 1 - 0.5 * line.walls[1])
 
 
 def node_indices(grid: Grid, rows: slice) -> Arrays:
@@ -90,13 +96,13 @@ class NodeValues:
         nodes = np.arange(line.count)
         if axis == 0:
             nodes = np.arange(self._rows.start, self._rows.stop) + self._first
-        positions = np.minimum(nodes + 0.5, line.count - 1 - 0.5 * line.walls[1])
+        positions = halfway(line, nodes)
 
         def read(medium: Medium, density: bool) -> NDArray:
             values = self.at_nodes(medium, density) if axis else self._held(medium, density)
             if values.shape[axis] == 1:
                 return values
-            along = Interpolation(line, positions)
+            along = Interpolation(line, positions, density)
             return along(values, axis, along.stencils - (0 if axis else self._first))
 
         return read
@@ -122,7 +128,8 @@ class NodeValues:
 
         def read(medium: Medium, density: bool) -> NDArray:
             values = self._held(medium, density)
-            along = [Interpolation(*pair) for pair in zip(self._lines, indices, strict=True)]
+            pairs = zip(self._lines, indices, strict=True)
+            along = [Interpolation(*pair, density) for pair in pairs]
             nodes = []
             for axis, one in enumerate(along):
                 shape = [-1] + [STENCIL if other == axis else 1 for other in range(len(along))]
