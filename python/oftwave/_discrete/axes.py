@@ -61,11 +61,16 @@ class AxisOperator:
         more = self.stagger is not None  # a tap then reads b on its face
         return max([len(self.weights), *(abs(row - column) + more for row, column, _ in self.taps)])
 
+    @property
+    def flux_diagonal(self) -> Complexes:
+        """What the two differences leave of the diagonal."""
+        diagonal = self.diagonal + 2 * self.weights.sum() * self.scale
+        return np.where(abs(diagonal) < 1e-14 * self.weights[0], 0, diagonal)
+
     def for_core(self) -> Any:
         weights, diagonal = self.weights, self.diagonal
         if self.stagger is not None:
-            weights, diagonal = self.stagger, diagonal + 2 * weights.sum() * self.scale
-            diagonal[abs(diagonal) < 1e-14 * self.weights[0]] = 0
+            weights, diagonal = self.stagger, self.flux_diagonal
         return _core.Axis(weights, diagonal, self.scale, self.taps, self.phase, list(self.bands))
 
     def transposed(self) -> "AxisOperator":

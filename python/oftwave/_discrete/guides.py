@@ -86,7 +86,7 @@ def _rounded(value: float) -> float:
     return 1.1 ** math.floor(math.log(value) / math.log(1.1))
 
 
-def _grazing(wave: float, length: float) -> float:
+def grazing(wave: float, length: float) -> float:
     """The least q that matters among those of a wave that spreads freely along the face."""
     return 0.4 * min(wave, math.sqrt(wave / length))
 
@@ -145,7 +145,7 @@ def _guide(problem: Problem, axis: int, side: int) -> Guide | None:
         corners = section.m[np.ix_(*[[0, -1]] * section.m.ndim)]
         low = max(low, math.sqrt(min(np.quantile(abs(section.m), 0.25), abs(corners).min())))
         high = math.sqrt(_largest(section))
-    slowest = math.inf if all(span.is_closed for span in spans) else _grazing(low, length)
+    slowest = math.inf if all(span.is_closed for span in spans) else grazing(low, length)
     modes: list[Mode] = []
     if any(confines(section, span) for span in spans):
         across, floor = tuple(span.axis for span in spans), CUT_OFF * high
@@ -169,7 +169,7 @@ def _guide(problem: Problem, axis: int, side: int) -> Guide | None:
     for mode in modes[count:]:
         size = max(math.sqrt(abs(mode.square)), floor)
         is_bound = len(mode.spectra) == len(spans)
-        slowest = min(slowest, 0.9 * size if is_bound else _grazing(size, length))
+        slowest = min(slowest, 0.9 * size if is_bound else grazing(size, length))
     sensitivity = max(_sensitivity(mode.square, floor, length) for mode in modes)
     across = tuple(sorted({other for mode in modes for other in mode.spectra}))
     parts = _rounded(slowest), _rounded(sensitivity), across, tuple(modes)

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from oftwave._base.errors import precision
 from oftwave._base.memory import require_memory
 from oftwave._discrete.axes import AxisOperator
+from oftwave._discrete.derivative import Derivative
 from oftwave._discrete.guides import Guide
 from oftwave._discrete.rim import layer_rows, read_rim, robin_rows
 from oftwave._discrete.workspace import Field, Guess, Workspace
@@ -124,8 +125,18 @@ class Unknowns(Protocol):
     ) -> tuple[NDArray, Outcome]:
         """A^-1 values, or A^-H values, and how the solve went."""
 
-    def solve_source(self, source: BoundSource, watcher: Watcher) -> tuple[NDArray, Outcome]:
-        """`Engine.solve`, with the field on the unknowns too."""
+    def solve_together(
+        self,
+        rights: Sequence[BoundSource | NDArray],
+        transposed: bool,
+        watchers: Sequence[Watcher],
+        maxiter: int | None,
+    ) -> list[tuple[NDArray, Outcome]]:
+        """By the operator over the density, or by its transpose. An array is the right-hand side
+        of that system. The fields keep the precision of the solve."""
+
+    def derivative(self) -> Derivative:
+        """Of the operator over the density."""
 
     def embed(self, values: NDArray) -> NDArray:
         """From the grid: zero in the layers, and eliminated end nodes dropped."""
@@ -138,9 +149,6 @@ class Unknowns(Protocol):
 
     def pull_back(self, values: NDArray) -> NDArray:
         """The conjugate transpose of `to_field`."""
-
-    def fold(self, values: NDArray) -> NDArray:
-        """The transpose of continuing a medium into the layers by its edge values."""
 
 
 class Engine(ABC):

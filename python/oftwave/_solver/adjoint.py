@@ -1,4 +1,4 @@
-"""Adjoint solves, gradients, and the operator and its inverse for SciPy."""
+"""Adjoint solves, and the operator and its inverse for SciPy."""
 
 import math
 from collections.abc import Callable
@@ -6,27 +6,21 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
+from oftwave._solver.linearised import unknowns_of
 from oftwave._solver.monitor import Monitor
-from oftwave._solver.route import Answer, Direct, Route
+from oftwave._solver.route import Answer, Route
 from oftwave._solver.solution import make_solution
 from oftwave._solver.verdict import accept
 from oftwave._sources.bound import BoundSource
-from oftwave._sources.interpolation import Probe
 
 
 class Adjoints:
     """For a direct route on one rank. `name` is the caller's, for the refusal of any other."""
 
     def __init__(self, route: Route, progress: bool | None, name: str) -> None:
-        is_plain = isinstance(route, Direct) and route.problem.ranks.ranks == 1
-        unknowns = route.engine.unknowns() if isinstance(route, Direct) and is_plain else None
-        if unknowns is None:
-            raise ValueError(
-                f"{name} needs the Accelerated method, without comm, coarsen or accuracy"
-            )
-        self.unknowns, self._route, self._progress = unknowns, route, progress
+        self.unknowns, self._route, self._progress = unknowns_of(route, name), route, progress
         self._grid = route.problem.grid
         self._everything = slice(0, self._grid.shape[0])
 
@@ -55,31 +49,6 @@ class Adjoints:
             )
             accept(Answer(best, outcome.failure), "raise")
         return result
-
-    def misfit_gradient(
-        self, source: BoundSource, receivers: ArrayLike, data: ArrayLike
-    ) -> tuple[float, NDArray]:
-        route, unknowns = self._route, self.unknowns
-        probe, observed = Probe(route.placement, receivers, beyond=True), np.asarray(data, complex)
-        expected = probe.gather(np.broadcast_to(0j, self._grid.shape), self._everything).shape
-        if observed.shape != expected or not np.isfinite(observed).all():
-            raise ValueError(
-                f"data must hold one finite value a receiver, shape {expected}; "
-                f"found shape {observed.shape}"
-            )
-        with self._monitor() as monitor:
-            total, outcome = unknowns.solve_source(source, monitor)
-        answer = Answer(make_solution(route.plan, source, outcome, monitor), outcome.failure)
-        solution = accept(answer, "raise")
-        if solution.incident is not None:
-            total += unknowns.embed(solution.incident)
-        difference = solution.at(receivers, total=True) - observed
-        box = tuple(range(-a.margins[0], a.nodes + a.margins[1]) for a in route.plan.axes)
-        spread = probe.scatter(np.ravel(difference).conj(), box)
-        right = np.zeros(unknowns.shape) if spread is None else spread.conj()
-        gradient = unknowns.fold(-self.invert(right, True) * total.conj())
-        misfit = float(np.sum(abs(difference) ** 2) / 2)
-        return misfit, gradient if route.problem.survey.loss else gradient.real.copy()
 
     def linear_operator(self, act: Callable[[NDArray, bool], NDArray], lock: Any) -> Any:
         from scipy.sparse.linalg import LinearOperator

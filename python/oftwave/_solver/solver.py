@@ -5,20 +5,23 @@ import itertools
 import math
 import os
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from oftwave._base.checks import count, positive
+from oftwave._base.checks import count, positive, vectors
 from oftwave._base.ranks import require_same
 from oftwave._discrete.workspace import Guess
+from oftwave._engines.accelerated.frozen import freeze
 from oftwave._engines.interface import Method
 from oftwave._problem.grid import Grid
 from oftwave._solver.adjoint import Adjoints
 from oftwave._solver.batch import solve_each
 from oftwave._solver.focusing import focus
+from oftwave._solver.inversion import Born, Groups, Shot, misfit_gradient, shots_of, with_data
+from oftwave._solver.linearised import Linearised
 from oftwave._solver.monitor import Progress
 from oftwave._solver.route import Request, Route
 from oftwave._solver.routing import Routes
@@ -237,12 +240,95 @@ class Solver:
             The derivative by Re m at each node. In a lossy medium it is complex, with the
             derivative by Im m as its imaginary part. Edge nodes answer for the PML behind them.
         """
-        adjoints, bound = (
-            self._adjoints("misfit_gradient", source),
-            self._route(source).bind(source),
+        points, observed = (
+            vectors("receivers", receivers, self.grid.ndim),
+            np.asarray(data, complex),
         )
-        with self._lock:
-            return adjoints.misfit_gradient(bound, receivers, data)
+        if observed.shape != points.shape[:-1] or not np.isfinite(observed).all():
+            raise ValueError(
+                f"data must hold one finite value a receiver, shape {points.shape[:-1]}; "
+                f"found shape {observed.shape}"
+            )
+        shot = Shot(
+            source, points.reshape(-1, self.grid.ndim), observed.ravel(), np.ones(observed.size)
+        )
+        return misfit_gradient(self._groups("misfit_gradient", [shot]), "m", self._progress)
+
+    def survey_gradient(
+        self,
+        sources: Iterable[Any],
+        receivers: ArrayLike | Sequence[ArrayLike],
+        data: ArrayLike | Sequence[ArrayLike],
+        *,
+        weights: ArrayLike | Sequence[ArrayLike] | None = None,
+        by: str | Sequence[str] = "m",
+    ) -> tuple[float, Any]:
+        """The misfit ``sum(weights * |total(receivers) - data|**2) / 2`` over many sources, and its
+        gradient. In 2D they share one factorisation. Memory does not grow with their number.
+
+        Parameters
+        ----------
+        sources : list of array_like or Source
+            An incident wave and its background are held fixed.
+        receivers : array_like, shape (n, ndim)
+            Or one such array for each source; their lengths may differ.
+        data : array_like, shape (sources, n)
+            Or one row for each source. NaN and masked entries are missing, and left out.
+        weights : array_like, optional
+            Not negative: like `data`, or one for each source with shape (sources, 1), or one for
+            each receiver with shape (n,).
+        by : {"m", "density"}, or a tuple of both
+            What the gradient is by. The medium must state a density for "density", at the nodes.
+
+        Returns
+        -------
+        misfit : float
+        gradient : ndarray, or a tuple like `by`
+            As for `misfit_gradient`. That by density is at constant m, in the density's unit.
+
+        Examples
+        --------
+        >>> import oftwave as ow
+        >>> solver = ow.Solver(ow.Grid((60, 40), 0.1), 1.0, wavenumber=6.0)
+        >>> sources = [ow.PointSource((x, 0.5)) for x in (2, 4)]
+        >>> data = [[0.1, 0.1j], [float("nan"), 0.1]]
+        >>> misfit, gradient = solver.survey_gradient(sources, [(1, 3), (5, 3)], data)
+        >>> gradient.shape
+        (60, 40)
+        """
+        shots = with_data(shots_of(sources, receivers, self.grid.ndim), data, weights)
+        return misfit_gradient(self._groups("survey_gradient", shots), by, self._progress)
+
+    def born_operator(
+        self,
+        sources: Iterable[Any],
+        receivers: ArrayLike | Sequence[ArrayLike],
+        *,
+        by: str | Sequence[str] = "m",
+    ) -> Any:
+        """The derivative of a survey's data by the medium, as a complex SciPy LinearOperator.
+
+        It maps a flattened change of m (or of each of `by` in turn) to the change at all receivers,
+        source after source. Its adjoint ``.H`` maps residuals to the gradient, whose real part is
+        that by a real medium. It keeps each source's field, and a product solves once for each.
+        The arguments are those of `survey_gradient`.
+        """
+        groups = self._groups("born_operator", shots_of(sources, receivers, self.grid.ndim))
+        return Born(groups, by, self.grid.shape).operator()
+
+    def freeze(self, m_range: tuple[float, float] | None = None) -> Method:
+        """A method that gives every like medium the same stencils, layers and precision.
+
+        Pass it as ``method=`` throughout an optimisation, so that the misfit is a smooth function
+        of the medium. It serves any wavenumber on this grid, and designs for each only once.
+
+        Parameters
+        ----------
+        m_range : (float, float), optional
+            The bounds of Re m; a medium beyond them raises ValueError. By default they are this
+            medium's, widened by a factor of 1.25 each way.
+        """
+        return freeze(self._routes._method, self._routes.problem, m_range)
 
     def operator(self) -> Any:
         """A as a SciPy LinearOperator on the flattened unknowns, which include the PML and omit
@@ -275,6 +361,15 @@ class Solver:
 
     def _adjoints(self, name: str, source: Any = None) -> Adjoints:
         return Adjoints(self._route(source), self._progress, name)
+
+    def _linearised(self, name: str, source: Any = None) -> Linearised:
+        """For sources with the Bloch vector of this one."""
+        return Linearised(self._route(source), self._lock, name, self._progress)
+
+    def _groups(self, name: str, shots: list[Shot]) -> Groups:
+        alike = itertools.groupby(shots, lambda shot: self._routes.bloch(shot.source))
+        lists = [list(group) for _, group in alike]
+        return [(functools.partial(self._linearised, name, one[0].source), one) for one in lists]
 
 
 def _guess(x0: ArrayLike | Solution | None, route: Route) -> Guess | None:

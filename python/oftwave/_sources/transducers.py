@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from oftwave._base.checks import number, positive, require_ndim, unit_vectors, vector
 from oftwave._base.ranks import Ranks
-from oftwave._problem.faces import PERIODIC, has_axis, images
+from oftwave._problem.faces import PERIODIC, Faces, has_axis, images
+from oftwave._problem.grid import Grid
 from oftwave._problem.grid_medium import GridMedium
 from oftwave._problem.periodic import Unrolled
 from oftwave._problem.stack import true_values
@@ -24,29 +25,33 @@ _ROUNDING = 1e-9  # relative, of a geometry that is meant to be exact
 _IN_FRONT = 1e-3  # cells from the sheet, where its medium is looked up: it may lie on an interface
 
 
-def _smoothed_m(medium: GridMedium, ranks: Ranks, point: NDArray) -> complex:
-    """Interpolated linearly after a pass of (1, 2, 1) / 4, which stills the ringing of filtered
-    interfaces. Collective."""
-    grid, nodes, weights = medium.grid, [], []
+def smoothing(grid: Grid, faces: Faces, point: NDArray) -> tuple[list[NDArray], NDArray]:
+    """The nodes along each axis, and their weights, that interpolate linearly after a pass of
+    (1, 2, 1) / 4, which stills the ringing of filtered interfaces."""
+    nodes, weights = [], []
     for cell, size, ends in zip(
-        (point - grid.origin) / grid.spacing, grid.shape, medium.faces, strict=True
+        (point - grid.origin) / grid.spacing, grid.shape, faces, strict=True
     ):
         nodes.append(images(math.floor(cell) + np.arange(-1, 3), size, ends)[0].clip(0, size - 1))
         weights.append(np.convolve([1 - cell % 1, cell % 1], [0.25, 0.5, 0.25]))
-    total, across = 0j, functools.reduce(np.multiply.outer, weights[1:])
+    return nodes, functools.reduce(np.multiply.outer, weights)
+
+
+def _smoothed_m(medium: GridMedium, ranks: Ranks, point: NDArray) -> complex:
+    """Collective."""
+    (nodes, weights), total = smoothing(medium.grid, medium.faces, point), 0j
     with ranks.together():
-        for row, weight in zip(nodes[0].tolist(), weights[0], strict=True):
+        for row, across in zip(nodes[0].tolist(), weights, strict=True):
             if medium.rows.start <= row < medium.rows.stop:
-                plane = medium.block(slice(row, row + 1)).m[0]
-                total += weight * np.sum(across * plane[np.ix_(*nodes[1:])])
+                total += np.sum(across * medium.block(slice(row, row + 1)).m[0][np.ix_(*nodes[1:])])
     return complex(ranks.add(total))
 
 
-class _BoundSheet(BoundPoints):
+class BoundSheet(BoundPoints):
     def __init__(self, placement: Placement, sheet: "Transducer") -> None:
         points, areas = sheet._elements(placement)
         super().__init__(placement, points, sheet.amplitude * areas, f"the {sheet._kind}'s point")
-        self._sheet = copy.copy(sheet)
+        self._sheet, self.front = copy.copy(sheet), sheet._front(placement)
 
     def _strength(self, medium: GridMedium, ranks: Ranks) -> complex:
         return self._sheet._strength(self._placement, medium, ranks)
@@ -77,14 +82,17 @@ class Transducer(Source):
         self._require_inside(placement, points)
         return points, areas
 
-    def _strength(self, placement: Placement, medium: GridMedium, ranks: Ranks) -> complex:
-        """A unit of area as a point source, over the density. The sheet's velocity is the same all
-        over, and follows from the medium in front of its center. Collective."""
-        grid, cap = medium.grid, self._cap
+    def _front(self, placement: Placement) -> NDArray:
+        grid, cap = placement.grid, self._cap
         front = cap.center + _IN_FRONT * min(grid.spacing) * np.array(cap.normal)
         wraps = [ends == PERIODIC for ends in placement.faces]
         in_cell = grid.origin + (front - grid.origin) % np.multiply(grid.shape, grid.spacing)
-        front = np.where(wraps, in_cell, front.clip(*np.transpose(grid.bounds)))
+        return np.where(wraps, in_cell, front.clip(*np.transpose(grid.bounds)))
+
+    def _strength(self, placement: Placement, medium: GridMedium, ranks: Ranks) -> complex:
+        """A unit of area as a point source, over the density. The sheet's velocity is the same all
+        over, and follows from the medium in front of its center. Collective."""
+        grid, front = medium.grid, self._front(placement)
         if placement.model is None:
             m = _smoothed_m(medium, ranks, front)
         else:
@@ -114,7 +122,7 @@ class Transducer(Source):
             )
 
     def bind(self, setting: Placement) -> BoundSource:
-        return _BoundSheet(setting, self)
+        return BoundSheet(setting, self)
 
 
 def _pair(names: str, first: ArrayLike, second: ArrayLike) -> list[tuple[float, ...]]:

@@ -5,16 +5,21 @@ With density the core's operator is the user's divided by it.
 """
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
+from oftwave._discrete.derivative import Derivative
 from oftwave._discrete.loading import load_source
+from oftwave._discrete.margins import resize
 from oftwave._discrete.workspace import Field, Workspace
+from oftwave._engines.accelerated.iteration import run_together
 from oftwave._engines.accelerated.run import Run
 from oftwave._engines.interface import Outcome, Watcher
 from oftwave._sources.bound import BoundSource
+
+_WIDEST = 1e10  # scale of a field whose products with another stay within single precision
 
 
 def _store(values: NDArray, space: Workspace, field: Field, scale: float | None) -> float:
@@ -25,8 +30,16 @@ def _store(values: NDArray, space: Workspace, field: Field, scale: float | None)
 
 
 def _values(space: Workspace, field: Field, scale: float) -> NDArray:
-    view = space.view(field)
-    return (view[0] + 1j * view[1]).astype(complex) * scale
+    values = np.empty(space.shape, space.dtype if 1 / _WIDEST < scale < _WIDEST else complex)
+    values.real, values.imag = space.view(field)
+    values *= scale
+    return values
+
+
+def _finite(values: NDArray) -> NDArray:
+    if not np.isfinite(values).all():
+        raise ValueError("the vector holds NaN or infinite values")
+    return values
 
 
 class AcceleratedUnknowns:
@@ -46,64 +59,57 @@ class AcceleratedUnknowns:
         kept = medium.density(medium.rows)[tuple(self._space.nodes)]
         return np.pad(kept, np.maximum(self._widths, 0), "edge")
 
-    def _enter(self, values: NDArray, adjoint: bool) -> NDArray:
-        if not np.isfinite(values).all():
-            raise ValueError("the vector holds NaN or infinite values")
-        return values.conj() / self._weights() if adjoint else values
-
-    def _leave(self, values: NDArray, adjoint: bool) -> NDArray:
-        return (self._weights() * values).conj() if adjoint else values
-
     def apply(self, values: NDArray, adjoint: bool) -> NDArray:
-        space = self._space
+        space, density, values = self._space, self._density(), _finite(values)
         given, out = space.domain.make_field(), space.domain.make_field()
-        density = self._density()
-        scale = _store(
-            self._enter(values * density if adjoint else values, adjoint), space, given, None
-        )
+        entering = values.conj() * density / self._weights() if adjoint else values
+        scale = _store(entering, space, given, None)
         (space.transposed if adjoint else space.helmholtz).apply(out, given, None)
-        product = self._leave(_values(space, out, scale), adjoint)
-        return product if adjoint else product * density
+        product = _values(space, out, scale).astype(complex, copy=False)
+        return (self._weights() * product).conj() if adjoint else product * density
 
     def solve(
         self, values: NDArray, adjoint: bool, watcher: Watcher, maxiter: int | None
     ) -> tuple[NDArray, Outcome]:
         density = self._density()
-        right = self._enter(values if adjoint else values / density, adjoint)
-        run = self._start(functools.partial(_store, right), watcher, adjoint)
-        outcome = run.solve(None, maxiter)
-        result = self._leave(_values(run.space, run.v, run.scale), adjoint)
-        return result / density if adjoint else result, outcome
+        right = values.conj() if adjoint else values / density
+        ((found, outcome),) = self.solve_together([right], adjoint, [watcher], maxiter)
+        result = found.astype(complex, copy=False)
+        return result.conj() / density if adjoint else result, outcome
 
-    def solve_source(self, source: BoundSource, watcher: Watcher) -> tuple[NDArray, Outcome]:
-        run = self._start(functools.partial(load_source, source), watcher)
-        outcome = run.solve(None, None)
-        return _values(run.space, run.v, run.scale), outcome
+    def solve_together(
+        self,
+        rights: Sequence[BoundSource | NDArray],
+        transposed: bool,
+        watchers: Sequence[Watcher],
+        maxiter: int | None,
+    ) -> list[tuple[NDArray, Outcome]]:
+        weights, runs = self._weights() if transposed else None, []
+        for right, watcher in zip(rights, watchers, strict=True):
+            if isinstance(right, BoundSource):
+                load = functools.partial(load_source, right)
+            else:
+                load = functools.partial(
+                    _store, _finite(right if weights is None else right / weights)
+                )
+            runs.append(self._start(load, watcher, transposed))
+        outcomes = run_together([run.steps(None, maxiter) for run in runs])
+        fields = [_values(run.space, run.v, run.scale) for run in runs]
+        for field in fields if transposed else ():
+            field *= weights
+        return list(zip(fields, outcomes, strict=True))
+
+    def derivative(self) -> Derivative:
+        return Derivative(self._space)
 
     def embed(self, values: NDArray) -> NDArray:
-        return _resize(values, self._widths)
+        return resize(values, self._widths)
 
     def crop(self, values: NDArray) -> NDArray:
-        return _resize(values, [(-low, -high) for low, high in self._widths])
+        return resize(values, [(-low, -high) for low, high in self._widths])
 
     def to_field(self, values: NDArray) -> NDArray:
         return self._space.close_ends(self.crop(values))
 
     def pull_back(self, values: NDArray) -> NDArray:
         return self.embed(self._space.close_ends_transposed(np.conj(values).astype(complex)).conj())
-
-    def fold(self, values: NDArray) -> NDArray:
-        values = values.copy()
-        for axis, (low, high) in enumerate(self._widths):
-            along = np.moveaxis(values, axis, 0)
-            if low > 0:
-                along[low] += along[:low].sum(axis=0)
-            if high > 0:
-                along[-high - 1] += along[-high:].sum(axis=0)
-        return self.crop(values)
-
-
-def _resize(values: NDArray, widths: list[tuple[int, int]]) -> NDArray:
-    """Pad with zeros, or cut where a width is negative."""
-    cuts = tuple(slice(max(-low, 0), min(high, 0) or None) for low, high in widths)
-    return np.pad(values[cuts], np.maximum(widths, 0))
