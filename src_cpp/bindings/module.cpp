@@ -2,6 +2,7 @@
 #include "bindings/accelerated.hpp"
 #include "bindings/direct.hpp"
 #include "bindings/domain.hpp"
+#include "bindings/fourier.hpp"
 #include "bindings/operator.hpp"
 #include "bindings/two_pass.hpp"
 
@@ -15,6 +16,7 @@ void bind_precision(py::module_ module) {
   bind_paraxial<T>(module);
   bind_iterations<T>(module);
   bind_direct<T>(module);
+  bind_fourier<T>(module);
 }
 
 }  // namespace

@@ -2,6 +2,7 @@
 #include "kernels/algebra.hpp"
 #include "kernels/dense.hpp"
 #include "kernels/flux.hpp"
+#include "kernels/fourier.hpp"
 #include "kernels/stencil.hpp"
 #include "kernels/tridiagonal.hpp"
 
@@ -9,8 +10,8 @@ namespace oftwave {
 namespace {
 
 template <class T>
-constexpr Kernels<T> kTable{kLanes<T>,  eliminate<T>,    substitute<T>, solve_rows<T>,
-                            stencil<T>, flux_stencil<T>, combine<T>,    dot<T>};
+constexpr Kernels<T> kTable{kLanes<T>,       eliminate<T>, substitute<T>, solve_rows<T>, stencil<T>,
+                            flux_stencil<T>, combine<T>,   dot<T>,        fourier<T>};
 
 }  // namespace
 

@@ -199,6 +199,23 @@ struct Term {
   Rows<const T> rows;
 };
 
+// For each of `lines`: out(i) = sum_j roots[j pick[i] mod size] in(gather[j]), where in(-1) is 0,
+// roots[j] = exp(-2 pi i j / size), and `size` has no prime factor above 7. Real and imaginary
+// parts alternate, without alignment. Lines that `are_rows` are contiguous and a stride apart;
+// others lie side by side, with their values a stride apart. `out` may be `in`, with the same
+// stride. Each scratch holds two vectors for each value of the longest of the three sizes.
+template <class T>
+struct FourierJob {
+  Index size, in_size, out_size, lines;
+  const Index *gather, *pick;
+  const Pair<T>* roots;
+  bool are_rows;
+  const T* in;
+  T* out;
+  Index in_stride, out_stride;
+  T* scratch[2];
+};
+
 template <class T>
 struct Kernels {
   Index lanes;
@@ -224,6 +241,8 @@ struct Kernels {
 
   // The sum of conj(a) b.
   Pair<double> (*dot)(Rows<const T> a, Rows<const T> b, Index count, Index width);
+
+  void (*fourier)(const FourierJob<T>&);
 };
 
 struct DenseKernels;

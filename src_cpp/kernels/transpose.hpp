@@ -17,7 +17,7 @@ OFTWAVE_INLINE Vector<T> load_pieces(const T* const* rows, Index k) {
   return load(rows[0] + k);
 #else
   const auto piece = [&](Index p) {
-    return _mm_load_ps(reinterpret_cast<const float*>(rows[p * kPiece<T>] + k));
+    return _mm_loadu_ps(reinterpret_cast<const float*>(rows[p * kPiece<T>] + k));
   };
 #if OFTWAVE_VECTOR_BYTES == 32
   return (Vector<T>)_mm256_insertf128_ps(_mm256_castps128_ps256(piece(0)), piece(1), 1);

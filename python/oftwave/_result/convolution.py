@@ -3,13 +3,14 @@
 Each node is a point source. That is the trapezoidal rule, which is exact for all waves that the
 grid holds, but not within a few cells of the sources.
 
-The padded box is never held whole. Sources and kernel are transformed across axis 0 on just the
-planes that they have; then a few lines at a time go along axis 0 and back, and only the wanted part
-of each result goes on to the next axis.
+The padded box is never held whole. Sources and kernel are transformed along axis 1 on just the lines
+that they have. Then a few of its wavenumbers at a time go along the other axes and back, and only
+the wanted part of each result goes on to the next axis.
 """
 
 import cmath
 import functools
+import itertools
 import math
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -17,9 +18,12 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 from numpy.typing import NDArray
 
+from oftwave._base import _core
+from oftwave._discrete.workspace import instruction_set
 from oftwave._result.green import green
 from oftwave._sources.pieces import Box
 
+_CORES = {8: _core.complex64, 16: _core.complex128}
 _CHUNK = 2**15  # values that a thread handles at once, which then stay in its cache
 _TEMPORARIES = 6  # arrays of that size
 _EVEN_EXCESS = 1.15  # in length, that is worth paying for a kernel whose transform is half as long
@@ -31,52 +35,71 @@ def _chunks(count: int, each: int) -> list[slice]:
     return [slice(first, min(first + step, count)) for first in range(0, count, step)]
 
 
+@functools.lru_cache
+def _fast_size(least: int) -> int:
+    """The next whose prime factors the core's transform takes."""
+    return next(n for n in itertools.count(least) if pow(2 * 3 * 5 * 7, n.bit_length(), n) == 0)
+
+
 class _Axis:
-    """A circle of nodes on which `sources` reach `targets` without meeting their own images. The
-    kernel's transform is held at `held` wavenumbers, and `folded` picks from those for all."""
+    """A circle of nodes on which `sources` reach `targets` without meeting their own images.
 
-    def __init__(self, sources: range, targets: range, may_fold: bool) -> None:
-        from scipy.fft import next_fast_len
+    If it `may_fold`, the kernel may be made even. Its transform is then `held` for the wavenumbers
+    from 0 up, and a spectrum lists those and then their negatives.
+    """
 
+    def __init__(self, axis: int, sources: range, targets: range, may_fold: bool) -> None:
         low, high = targets[0] - sources[-1], targets[-1] - sources[0]
         half = max(-low, high, (len(sources) + 1) // 2, (len(targets) + 1) // 2)
-        self.size, around = next_fast_len(high - low + 1), 2 * next_fast_len(half)
-        is_even = may_fold and around <= _EVEN_EXCESS * self.size
-        self.size, self.count = around if is_even else self.size, len(targets)
+        size, around = _fast_size(high - low + 1), 2 * _fast_size(half)
+        is_even = may_fold and around <= _EVEN_EXCESS * size
+        self._axis, self.count, self.size = axis, len(targets), around if is_even else size
         nodes = np.arange(self.size)
-        self.folded = np.minimum(nodes, self.size - nodes) if is_even else nodes
-        self.held = int(self.folded.max()) + 1
+        self.held = self.size // 2 + 1 if is_even else self.size
+        self._order = np.append(nodes[: self.held], nodes[: self.held - 1 : -1])
         offsets = (
-            np.minimum(self.folded, max(-low, high))
+            np.minimum(np.minimum(nodes, self.size - nodes), max(-low, high))
             if is_even
             else abs(np.minimum(low + (nodes - low) % self.size, high))
         )
-        self.distances, self._which = np.unique(offsets, return_inverse=True)
-        self._places = (np.array(sources) - targets[0]) % self.size
+        self.distances = np.arange(offsets.min(), offsets.max() + 1)
+        self._which, self._sources = offsets - self.distances[0], np.full(self.size, -1)
+        self._sources[(np.array(sources) - targets[0]) % self.size] = range(len(sources))
+        self._targets, self._roots = -nodes[: self.count] % self.size, dict[np.dtype, NDArray]()
 
-    def of_kernel(self, values: NDArray, axis: int) -> NDArray:
+    def sides(self, held: slice) -> list[tuple[slice, slice]]:
+        """Where a spectrum has the `held` wavenumbers of each sign, and which of them those are."""
+        first, stop = max(held.start, 1), min(held.stop, self.size - self.held + 1)
+        mirrored = slice(self.held + first - 1, self.held + stop - 1)
+        negative = mirrored, slice(first - held.start, stop - held.start)
+        return [(held, slice(None))] + [negative] * (first < stop)
+
+    def _transform(
+        self, values: NDArray, gather: NDArray, pick: NDArray, out: NDArray | None
+    ) -> NDArray:
+        """The core pads and cuts in its cache, which with its wider vectors makes this about five
+        times faster than with `scipy.fft`."""
+        axis, dtype = self._axis, values.dtype
+        if dtype not in self._roots:
+            turns = np.arange(self.size) / self.size
+            self._roots[dtype] = np.exp(-2j * np.pi * turns).astype(dtype)
+        if out is None:
+            out = np.empty((*values.shape[:axis], len(pick), *values.shape[axis + 1 :]), dtype)
+        lift = (None,) * (3 - values.ndim)
+        arguments = values[lift], out[lift], axis + len(lift), gather, self._roots[dtype], pick
+        _CORES[dtype.itemsize].transform(*arguments, instruction_set())
+        return out
+
+    def of_kernel(self, values: NDArray, out: NDArray | None = None) -> NDArray:
         """The transform of `values` at the `distances`."""
-        from scipy.fft import fft
+        return self._transform(values, self._which, self._order[: self.held], out)
 
-        whole = fft(values.take(self._which, axis), axis=axis, overwrite_x=True)
-        return whole[(slice(None),) * axis + (slice(self.held),)]
+    def of_sources(self, values: NDArray, out: NDArray | None = None) -> NDArray:
+        return self._transform(values, self._sources, self._order, out)
 
-    def of_sources(self, values: NDArray, axis: int) -> NDArray:
-        from scipy.fft import fft
-
-        padded = np.zeros(
-            (*values.shape[:axis], self.size, *values.shape[axis + 1 :]), values.dtype
-        )
-        padded[(slice(None),) * axis + (self._places,)] = values
-        return fft(padded, axis=axis, overwrite_x=True)
-
-    def to_targets(self, spectrum: NDArray, axis: int) -> NDArray:
-        """It overwrites `spectrum`."""
-        from scipy.fft import ifft
-
-        return ifft(spectrum, axis=axis, overwrite_x=True)[
-            (slice(None),) * axis + (slice(self.count),)
-        ]
+    def to_targets(self, spectrum: NDArray, out: NDArray | None = None) -> NDArray:
+        """`size` times the inverse transform. The order of a spectrum is its own inverse."""
+        return self._transform(spectrum, self._order, self._targets, out)
 
 
 class Convolution:
@@ -84,11 +107,12 @@ class Convolution:
 
     def __init__(self, sources: Box, targets: Box, threads: int) -> None:
         pairs = list(zip(sources, targets, strict=True))
-        self._axes = [_Axis(*pair, may_fold=axis > 0) for axis, pair in enumerate(pairs)]
-        self._threads, (first, *others) = threads, self._axes
-        self._kernel_shape = len(first.distances), *(axis.held for axis in others)
+        self._axes = [_Axis(axis, *pair, may_fold=axis == 1) for axis, pair in enumerate(pairs)]
+        self._threads = threads
+        self._kernel_shape = [len(axis.distances) for axis in self._axes]
+        self._kernel_shape[1] = self._axes[1].held
         self._work_shape = [max(map(len, pair)) for pair in pairs]
-        self._work_shape[1] = others[0].size
+        self._work_shape[1] = self._axes[1].size
 
     @property
     def size(self) -> int:
@@ -116,7 +140,7 @@ class Convolution:
             list(pool.map(work, chunks))
 
     def _kernel(self, phases: Sequence[float], index: complex, dtype: np.dtype) -> NDArray:
-        """Transformed across axis 0."""
+        """Transformed along axis 1."""
         lengths = (axis.distances * kh for axis, kh in zip(self._axes, phases, strict=True))
         along, *others = (length**2 for length in np.ix_(*lengths))
         across, kernel = functools.reduce(np.add, others), np.empty(self._kernel_shape, dtype)
@@ -124,11 +148,9 @@ class Convolution:
         def transform(rows: slice) -> None:
             squares = np.maximum(along[rows] + across, min(phases) ** 2)  # finite at a source
             values = green(np.sqrt(squares, out=squares), index, len(phases), dtype)
-            for axis in reversed(range(1, len(phases))):
-                values = self._axes[axis].of_kernel(values, axis)
-            kernel[rows] = values
+            self._axes[1].of_kernel(values, kernel[rows])
 
-        self._in_chunks(transform, len(kernel), self._axes[1].size * kernel[0, 0].size)
+        self._in_chunks(transform, len(kernel), across.size)
         return kernel
 
     def _convolve(self, q: NDArray, kernel: NDArray, scale: float, work: NDArray) -> None:
@@ -139,27 +161,24 @@ class Convolution:
         result = work[(slice(first.count), slice(None), *wanted)]
 
         def forth(rows: slice) -> None:
-            sources[rows] = second.of_sources(scale * q[rows], 1)
+            second.of_sources(scale / self.size * q[rows], sources[rows])
 
         def multiply(held: slice) -> None:
-            lines = np.flatnonzero((second.folded >= held.start) & (second.folded < held.stop))
-            factors, spectrum = first.of_kernel(kernel[:, held], 0), sources[:, lines]
-            for third in others:
-                factors, spectrum = factors.take(third.folded, 2), third.of_sources(spectrum, 2)
-            spectrum = first.of_sources(spectrum, 0)
-            if held.stop - held.start > 1:
-                factors = factors.take(second.folded[lines] - held.start, 1)
-            spectrum *= factors
-            spectrum = first.to_targets(spectrum, 0)
-            for third in others:
-                spectrum = third.to_targets(spectrum, 2)
-            result[:, lines] = spectrum
+            factors = first.of_kernel(kernel[:, held])
+            factors = others[0].of_kernel(factors) if others else factors
+            for lines, which in second.sides(held):
+                spectrum, out = sources[:, lines], result[:, lines]
+                spectrum = first.of_sources(others[0].of_sources(spectrum) if others else spectrum)
+                spectrum *= factors[:, which]
+                spectrum = first.to_targets(spectrum, spectrum[: first.count] if others else out)
+                for third in others:
+                    third.to_targets(spectrum, out)
 
         def back(rows: slice) -> None:
-            result[rows, : second.count] = second.to_targets(result[rows], 1)
+            second.to_targets(result[rows], result[rows, : second.count])
 
         self._in_chunks(forth, len(sources), sources[0].size)
-        self._in_chunks(multiply, second.held, self.size // second.held)
+        self._in_chunks(multiply, second.held, self.size // second.size)
         self._in_chunks(back, len(result), result[0].size)
 
     def __call__(self, q: NDArray, phases: Sequence[float], m: complex) -> NDArray:
