@@ -3,9 +3,9 @@
 Each node is a point source. That is the trapezoidal rule, which is exact for all waves that the
 grid holds, but not within a few cells of the sources.
 
-The padded box is never held whole. Sources and kernel are transformed along axis 1 on just the lines
-that they have. Then a few of its wavenumbers at a time go along the other axes and back, and only
-the wanted part of each result goes on to the next axis.
+The padded box is never held whole. Sources and kernel are transformed along axis 1 on just the
+lines that they have. Then a few of its wavenumbers at a time go along the other axes and back, and
+only the wanted part of each result goes on to the next axis.
 """
 
 import cmath
