@@ -11,6 +11,18 @@ py.extension_module(
   subdir: 'oftwave/_base',
 )
 
+# Cython's support for memoryviews, which would otherwise be two thirds of each module.
+py.extension_module(
+  '_memoryviews',
+  custom_target(
+    output: '_memoryviews.c',
+    command: [find_program('cython'), '--generate-shared', '@OUTPUT@'],
+  ),
+  override_options: ['warning_level=0', 'optimization=1'],
+  install: true,
+  subdir: 'oftwave/_base',
+)
+
 cython_sources = []
 foreach folder, names : {
   '_problem': ['_blocks', '_raster', '_regions', '_separable'],
@@ -21,6 +33,7 @@ foreach folder, names : {
     py.extension_module(
       name,
       'oftwave' / cython_sources[-1],
+      cython_args: '--shared=oftwave._base._memoryviews',
       override_options: ['warning_level=0'],  # generated C
       install: true,
       subdir: 'oftwave' / folder,
@@ -29,8 +42,8 @@ foreach folder, names : {
 endforeach
 cython_sources += ['_problem/_cutter.pxi', '_problem/_quadrature.pxi']
 
-folders = '_base _cli _discrete _engines _engines/accelerated _engines/two_pass _output _problem'
-folders += ' _result _solver _sources calculus exact io io/_readers io/_text'
+folders = '_autodiff _base _cli _discrete _engines _engines/accelerated _engines/two_pass _output'
+folders += ' _problem _result _solver _sources calculus exact io io/_readers io/_text'
 caches = ['__pycache__']
 foreach folder : folders.split()
   caches += folder / '__pycache__'

@@ -1,3 +1,4 @@
+import gc
 import os
 import signal
 from pathlib import Path
@@ -13,6 +14,11 @@ def _whole_grids_for_the_engines(request, monkeypatch):
     """Cropping would spare stencils, layers and iterations the long paths that test them."""
     if request.path.parent.name in ("discrete", "engines"):
         monkeypatch.setattr("oftwave._solver.cropping.Cropper.suits", lambda *_: False)
+
+
+def pytest_collection_finish():
+    """Spare the garbage collector the modules and the tests, which stay to the end."""
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")
