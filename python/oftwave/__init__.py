@@ -52,6 +52,6 @@ __all__ = [
 
 def __getattr__(name: str) -> ModuleType:
     """Import the outer modules on first use, which keeps ``import oftwave`` light."""
-    if name in ("exact", "io", "plot", "theory"):
+    if name in ("exact", "io", "jax", "plot", "theory", "torch"):
         return importlib.import_module(f"oftwave.{name}")
     raise AttributeError(f"module 'oftwave' has no attribute {name!r}")

@@ -8,6 +8,8 @@ _EXTRA_OF = {
     "matplotlib": "plot",
     "tqdm": "progress",
     "mpi4py": "mpi",
+    "jax": "jax",
+    "torch": "torch",
     **dict.fromkeys(["h5py", "h5netcdf", "xarray", "segyio", "nibabel", "tifffile", "PIL"], "io"),
     **dict.fromkeys(["imagecodecs", "nrrd", "mrcfile", "pydicom", "zarr"], "io"),
 }

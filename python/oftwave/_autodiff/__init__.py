@@ -1,0 +1,1 @@
+"""The field as a differentiable function, for JAX and PyTorch."""
