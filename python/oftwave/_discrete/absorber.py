@@ -40,14 +40,10 @@ NO_LAYER = Layer(np.empty(0, complex))
 
 def stretched(weights: Reals, root: Complexes) -> tuple[Complexes, Complexes]:
     """Scale and diagonal of the stretched stencil, from sqrt(s) with `len(weights)` more values
-    at each end of its last axis."""
-    radius, end = len(weights), root.shape[-1] - len(weights)
-    own = root[..., radius:end]
-    around = sum(
-        weight * (root[..., radius - j : end - j] + root[..., radius + j : end + j])
-        for j, weight in enumerate(weights, 1)
-    )
-    return own**4, -(own**3) * around
+    at each end."""
+    own = root[len(weights) : -len(weights)]
+    cubes = own * own * own
+    return cubes * own, -cubes * np.convolve(root, [*weights[::-1], 0, *weights], "valid")
 
 
 def _neighbour_sums(weights: Reals, size: int, is_mirrored: bool) -> Reals:

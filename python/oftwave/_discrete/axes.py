@@ -118,11 +118,13 @@ def _line_table(
 ) -> Complexes:
     """Columns: the mass matrix's lower and upper entries; the stiffness' three; the share of its
     diagonal that b before the node weighs. The mass has a unit diagonal."""
-    mass = np.full(len(scale), blend)
-    table = np.column_stack([mass, mass, scale, diagonal, scale]) / (1 - 2 * blend)
+    table = np.empty((len(scale), 6), np.result_type(scale, diagonal))
+    table[:, :2], table[:, 2], table[:, 3], table[:, 4] = blend, scale, diagonal, scale
+    table *= 1 / (1 - 2 * blend)
+    table[:, 5] = 0.5
     if not is_cyclic:
-        table[0, [0, 2]] = table[-1, [1, 4]] = 0
-    return np.column_stack([table, np.full(len(table), 0.5)])
+        table[0, 0] = table[0, 2] = table[-1, 1] = table[-1, 4] = 0
+    return table
 
 
 def compact_weight(band: float, kh: float) -> float:
@@ -236,15 +238,18 @@ def fitted_axis(
     needed = 4 if "robin" in faces else 3 if faces == ("dirichlet",) * 2 else 2
     require_nodes(axis, nodes, faces, 1 if faces == ("open",) * 2 else needed)
     low, high = (layer.stretch for layer in layers)
-    root = np.concatenate([low[::-1], np.ones(nodes), high]) ** -0.5 + 0j
+    root = np.concatenate([low[::-1] ** -0.5, np.ones(nodes, complex), high**-0.5])
     faces = (
         faces[0] if layers[0].matched is None else "neumann",
         faces[1] if layers[1].matched is None else "neumann",
     )
     size = len(root)
     for side, face in enumerate(faces):
-        widths = (0, radius) if side else (radius, 0)
-        root = np.pad(root, widths, "edge") if face == "open" else np.pad(root, widths, "reflect")
+        if face == "open":
+            edge = np.full(radius, root[-side])
+            root = np.concatenate([root, edge] if side else [edge, root])
+        else:
+            root = np.pad(root, (0, radius) if side else (radius, 0), "reflect")
     scale, diagonal = stretched(weights, root)
 
     ghosts = {
@@ -275,9 +280,12 @@ def fitted_axis(
         if layer.matched is not None:
             diagonal[end] += (term := matching_term(weights, layer))
             line[end, 3] += term / kh**2 / (1 - 2 * BLEND)
-    beyond = np.concatenate([np.arange(first - radius, first), np.arange(stop, stop + radius)])
-    images, signs = fold(beyond, size, [MIRROR_SIGNS.get(face) for face in faces])
-    signs[(images < first) | (images >= stop)] = 0
+    mirrored = None
+    if stagger is not None:
+        beyond = np.concatenate([np.arange(first - radius, first), np.arange(stop, stop + radius)])
+        images, signs = fold(beyond, size, [MIRROR_SIGNS.get(face) for face in faces])
+        signs[(images < first) | (images >= stop)] = 0
+        mirrored = images.clip(first, stop - 1) - first, signs
     return AxisOperator(
         nodes,
         (len(low) - first, len(high) + stop - size),
@@ -289,6 +297,6 @@ def fitted_axis(
         line,
         symmetriser,
         None if stagger is None else stagger / kh,
-        None if stagger is None else (images.clip(first, stop - 1) - first, signs),
+        mirrored,
         next(iter(ghosts.values()), None),
     )

@@ -143,11 +143,11 @@ def _mode(
     square: complex, terms: NDArray, spans: Sequence[Span], waves: Sequence[Reals], ndim: int
 ) -> Mode:
     """From the functions' coefficients `terms`, which have one axis a span."""
-    shares, shape, spectra = abs(terms) ** 2 / np.sum(abs(terms) ** 2), terms, {}
-    sizes = [1] * ndim
+    shares: Reals = abs(terms) ** 2 / np.vdot(terms, terms).real
+    shape, spectra, sizes = terms, {}, [1] * ndim
     for index, (span, own) in enumerate(zip(spans, waves, strict=True)):
-        shape = np.tensordot(shape, span.functions(own), (0, 1))
-        spectra[span.axis] = abs(own), shares.sum(tuple(set(range(len(spans))) - {index}))
+        shape = shape.T @ span.functions(own).T  # a face has two spans at most
+        spectra[span.axis] = abs(own), shares.sum(1 - index) if len(spans) > 1 else shares
         sizes[span.axis] = span.nodes
     return Mode(complex(square), shape.reshape(sizes), spectra)
 

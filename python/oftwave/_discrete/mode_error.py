@@ -39,9 +39,11 @@ def _weighted(guide: Guide, mode: Mode) -> NDArray:
 def _wall_shift(guide: Guide, mode: Mode, axis: int, faces: Ends) -> float:
     """Where m slopes at a face its mirror image has a kink, whose sum over the nodes moves q^2 by
     the first term of the Euler-Maclaurin formula."""
+    ends = [way for way, face in zip((1, -1), faces, strict=True) if face not in _SEAMLESS]
+    if not ends or guide.section.m.shape[axis] == 1:
+        return 0.0
     m, energy = np.broadcast_arrays(guide.section.m, _weighted(guide, mode) * mode.shape)
     m, energy = np.moveaxis(m, axis, 0), np.moveaxis(energy, axis, 0)
-    ends = [way for way, face in zip((1, -1), faces, strict=True) if face not in _SEAMLESS]
     shifts = [
         abs(
             sum(

@@ -19,6 +19,7 @@ _DIRECTIONS = np.cos(np.linspace(0, np.pi / 2, 20, endpoint=False))
 _LEAST_SHARE = 0.02
 # A stencil's group velocity sets a source's strength; its error is that of this many cells' path.
 _SOURCE_PATH = 12
+_ROUNDING = 1e-12  # of a fit's target, with room for weights that cancel
 
 
 def basis(x: NDArray, radius: int) -> NDArray:
@@ -46,16 +47,28 @@ def _corrected(columns: Reals, target: Reals, weights: Reals, pins: int = 0) -> 
     """The least-squares weights and their misfit. They are found as a correction to the classical
     `weights`, so that rounding cannot upset a narrow band's fit. The first `pins` rows are met
     exactly, as far as that leaves a weight free."""
-    free, exact = np.eye(len(weights)), slice(min(pins, len(weights) - 1))
+    free, exact = None, slice(min(pins, len(weights) - 1))
     if exact.stop:
         left, values, right = np.linalg.svd(columns[exact])
         rank = np.count_nonzero(values > 1e-13 * values[0])
         missing = left[:, :rank].T @ (target[exact] - columns[exact] @ weights)
         weights, free = weights + (missing / values[:rank]) @ right[:rank], right[rank:].T
+    misfit = target - columns @ weights
     if len(weights) > 1:
-        change = np.linalg.lstsq(columns @ free, target - columns @ weights, rcond=1e-12)[0]
-        weights = weights + free @ change
-    return weights, float(np.linalg.norm(target - columns @ weights))
+        change = np.linalg.lstsq(columns if free is None else columns @ free, misfit, 1e-12)[0]
+        weights = weights + (change if free is None else free @ change)
+        misfit = target - columns @ weights
+    return weights, math.sqrt(misfit @ misfit)
+
+
+def _widths(columns: Reals, target: Reals, tolerance: float, pins: int) -> range:
+    """Those from the first at which any weights could be within `tolerance`, which one QR
+    factorisation tells for all."""
+    widest = columns.shape[1]
+    parts = np.linalg.qr(np.column_stack([columns, target]), "raw")[0][-1, : widest + 1] ** 2
+    misfits = np.sqrt(parts[::-1].cumsum()[::-1])
+    first = np.count_nonzero(misfits > tolerance + _ROUNDING * misfits[0])
+    return range(max(min(first, widest), 2, pins + 1), widest + 1)
 
 
 def _travelling(waves: Reals, path: float) -> tuple[Reals, Reals]:
@@ -64,9 +77,9 @@ def _travelling(waves: Reals, path: float) -> tuple[Reals, Reals]:
     `waves` are the medium's wavenumbers at equal steps of volume, the largest last, and `path`
     is the distance in cells over which their phase errors add up.
     """
-    share = np.append(np.full(len(waves) - 1, 1 / (len(waves) - 1)), _LEAST_SHARE)
+    share = np.array([1 / (len(waves) - 1)] * (len(waves) - 1) + [_LEAST_SHARE])
     phase = (path + _SOURCE_PATH) / (2 * waves) * np.sqrt(2 * share / len(_DIRECTIONS))
-    return np.outer(waves, _DIRECTIONS).ravel(), np.repeat(phase, len(_DIRECTIONS))
+    return (waves[:, None] * _DIRECTIONS).ravel(), phase.repeat(len(_DIRECTIONS))
 
 
 def dispersion_error(weights: Reals, waves: Reals, path: float) -> float:
@@ -96,10 +109,9 @@ def design_stencil(
     """The narrowest stencil whose expected error is within `tolerance`, or that of `radius`. It
     is exact at the wavenumbers `pins`."""
     x, importance = _demands(waves, path, tolerance, pins)
-    columns = basis(x, radius or _core.max_radius) * importance[:, None]
-    for width in [radius] if radius else range(max(2, len(pins) + 1), _core.max_radius + 1):
-        matrix, weights = columns[:, :width], taylor_weights(width)
-        weights, error = _corrected(matrix, x**2 * importance, weights, len(pins))
+    columns, target = basis(x, radius or _core.max_radius) * importance[:, None], x**2 * importance
+    for width in [radius] if radius else _widths(columns, target, tolerance, len(pins)):
+        weights, error = _corrected(columns[:, :width], target, taylor_weights(width), len(pins))
         if error <= tolerance:
             break
     return weights
@@ -114,9 +126,10 @@ def design_stagger(
     x, importance = _demands(waves, path, tolerance, pins)
     widest = min((reach or _core.max_radius) // 2 + 1, (_core.max_radius + 1) // 2)
     importance = 2 * x * importance
-    for width in [widest] if reach else range(max(2, len(pins) + 1), widest + 1):
-        matrix = 2 * np.sin(np.outer(x, np.arange(width) + 0.5)) * importance[:, None]
-        weights, error = _corrected(matrix, x * importance, _taylor_stagger(width), len(pins))
+    columns = 2 * np.sin(np.outer(x, np.arange(widest) + 0.5)) * importance[:, None]
+    target = x * importance
+    for width in [widest] if reach else _widths(columns, target, tolerance, len(pins)):
+        weights, error = _corrected(columns[:, :width], target, _taylor_stagger(width), len(pins))
         if error <= tolerance:
             break
     return weights

@@ -11,7 +11,7 @@ from oftwave._discrete.slab import Slab
 from oftwave._problem._blocks import gather, join
 from oftwave._problem.coefficients import Coefficients
 from oftwave._problem.grid import block_shape, row_blocks
-from oftwave._problem.grid_medium import GridMedium, b_at, half_points
+from oftwave._problem.grid_medium import GridMedium, half_points
 from oftwave._problem.patches import Box, Patches
 from oftwave._problem.problem import Problem
 
@@ -19,12 +19,20 @@ from oftwave._problem.problem import Problem
 _WEAK_CONTRAST = 20
 
 
-def _pick(values: NDArray, axis: int, indices: NDArray) -> NDArray:
-    """The nearest entries along `axis`, as a view if they are consecutive."""
-    indices = indices.clip(0, values.shape[axis] - 1)
-    if len(indices) and (np.diff(indices) == 1).all():
-        return values[(slice(None),) * axis + (slice(indices[0], indices[-1] + 1),)]
-    return values.take(indices, axis)
+def _pick(values: NDArray, axis: int, first: int, stop: int) -> NDArray:
+    """The entries in this range along `axis`, or beyond an end the nearest; a view if it can be."""
+    if first >= 0 and stop <= values.shape[axis]:
+        return values[(slice(None),) * axis + (slice(first, stop),)]
+    return values.take(np.arange(first, stop), axis, mode="clip")
+
+
+def _runs(indices: NDArray) -> list[slice]:
+    """Of consecutive ones among sorted `indices`."""
+    runs: list[slice] = []
+    for index in indices.tolist():
+        first = runs.pop().start if runs and runs[-1].stop == index else index
+        runs.append(slice(first, index + 1))
+    return runs
 
 
 class StoredMedium(GridMedium):
@@ -79,18 +87,20 @@ class StoredMedium(GridMedium):
         slab, view, grid = self._slab, self._whole, self.grid
         first = max(slab.planes.start - 1, 0) - slab.axes[0].margins[0]
         node_of = np.clip(first + np.arange(view.shape[1]), 0, grid.shape[0] - 1)
-        needed = np.concatenate([node_of, self._sources(0, True) if self._b else []]).astype(int)
-        needed = np.union1d(needed.clip(min=0), np.arange(self.rows.start, self.rows.stop))
-        runs = np.split(needed, np.flatnonzero(np.diff(needed) > 1) + 1)  # two across a seam
-        across = [self._sources(axis, False) for axis in range(1, grid.ndim)]
-        for run in runs:
-            for rows in row_blocks(grid, int(run[0]), int(run[-1]) + 1, given.is_in_place):
-                coefficients = given.block(rows)
-                low, high = np.searchsorted(node_of, [rows.start, rows.stop])
-                nodes = [node_of[low:high] - rows.start, *across]
-                gather(self._keep(rows, coefficients), nodes, view[:, low:high])
-                for axis in range(len(self._b)):
-                    self._load_b(axis, rows, coefficients)
+        nodes = [self._sources(axis, False) for axis in range(grid.ndim)]
+        halves = [self._sources(axis, True) for axis in range(len(self._b))]
+        is_needed = np.zeros(grid.shape[0], bool)
+        is_needed[node_of] = is_needed[self.rows] = True
+        if halves:
+            is_needed[halves[0].clip(min=0)] = True
+        for run in _runs(np.flatnonzero(is_needed)):  # two across a seam
+            for rows in row_blocks(grid, run.start, run.stop, given.is_in_place):
+                block = given.block(rows)
+                low, high = node_of.searchsorted([rows.start, rows.stop])
+                places = [node_of[low:high] - rows.start, *nodes[1:]]
+                gather(self._keep(rows, block), places, view[:, low:high])
+                for axis, points in enumerate(halves):
+                    self._load_b(axis, rows, block, [*nodes[:axis], points, *nodes[axis + 1 :]])
 
     def _keep(self, rows: slice, block: Coefficients) -> NDArray:
         """Keep what the core will not hold, and return its m."""
@@ -111,17 +121,18 @@ class StoredMedium(GridMedium):
                     self._ends.append((axis, node, rows.start if axis else node, face))
         return m
 
-    def _load_b(self, axis: int, rows: slice, block: Coefficients) -> None:
-        assert block.b is not None
-        sources = [self._sources(other, other == axis) for other in range(self.grid.ndim)]
-        planes = np.flatnonzero(
-            (np.maximum(sources[0], 0) >= rows.start) & (sources[0] < rows.stop)
-        )
-        sources[0] = sources[0][planes] - rows.start
-        values = b_at(block, axis, sources[axis])
-        for other, indices in enumerate(sources):
-            values = values if other == axis else _pick(values, other, indices)
-        self._b[axis][planes] = values * self.density_unit
+    def _load_b(self, axis: int, rows: slice, block: Coefficients, sources: list[NDArray]) -> None:
+        assert block.b is not None and block.density is not None
+        is_here = (np.maximum(sources[0], 0) >= rows.start) & (sources[0] < rows.stop)
+        for planes in _runs(np.flatnonzero(is_here)):
+            places = [sources[0][planes] - rows.start, *sources[1:]]
+            out = self._b[axis][planes]
+            gather(block.b[axis], places, out[None], self.density_unit)
+            if (is_before := places[axis] < 0).any():  # the first node, as in `b_at`
+                places[axis] = places[axis][is_before]
+                edge = np.empty((1, *map(len, places)))
+                gather(1 / block.density.take([0], axis), places, edge, self.density_unit)
+                out[(slice(None),) * axis + (is_before,)] = edge[0]
 
     @property
     def is_in_place(self) -> bool:  # type: ignore[override]
@@ -143,14 +154,11 @@ class StoredMedium(GridMedium):
         values, slab = self._b[axis], self._slab
         for other, operator in enumerate(slab.axes):
             span = slice(0, operator.nodes) if other else rows
-            indices = np.arange(span.start, span.stop)
+            first, stop = span.start, span.stop
+            shift = operator.margins[0] - (0 if other else slab.planes.start)
             if other == axis:
-                indices = np.arange(span.start - before, span.stop + after) + len(
-                    self.stagger[axis]
-                )
-            values = _pick(
-                values, other, indices + operator.margins[0] - (0 if other else slab.planes.start)
-            )
+                first, stop, shift = first - before, stop + after, shift + len(self.stagger[axis])
+            values = _pick(values, other, first + shift, stop + shift)
         return values
 
     def wide_b(self, axis: int, rows: slice) -> NDArray:

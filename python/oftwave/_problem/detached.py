@@ -13,6 +13,7 @@ from oftwave._problem.lattices import Voxels
 from oftwave._problem.medium import Composite, Foreign, Medium, ReadMedium, Traits, own, walk
 from oftwave._problem.periodic import Tiled, widened
 from oftwave._problem.smooth import STENCIL, Interpolation
+from oftwave._problem.stack import plain_model
 
 _LEAST_COARSENING = 1.05  # a grid that is coarser by less aliases next to nothing
 
@@ -127,6 +128,8 @@ def detached(medium: Medium, grid: Grid, faces: Faces | None = None) -> Medium:
     Values given at the nodes of `grid` are interpolated; all else is evaluated anew.
     """
     medium, made = own(medium), dict[int, Medium]()
+    if plain_model(medium):
+        return medium
     for model in walk(medium):
         if isinstance(model, Composite):
             new = model._assembled(model._state(), [made[id(part)] for part in model._parts])

@@ -1,7 +1,7 @@
 """A medium on one grid: what the layers above the problem know of it."""
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from oftwave._base.ranks import Ranks
 from oftwave._problem._blocks import extent
-from oftwave._problem.arrays import array_reader, compact, reads_in_place
+from oftwave._problem.arrays import array_reader, reads_in_place
 from oftwave._problem.coefficients import Coefficients, block_rows, has_density, has_interfaces
 from oftwave._problem.detached import detached
 from oftwave._problem.faces import PERIODIC, Ends, Faces, fold
@@ -18,10 +18,10 @@ from oftwave._problem.medium import Medium, ReadMedium, is_read_in_place, own
 from oftwave._problem.patches import Box, enclosing, shifted
 from oftwave._problem.periodic import Unrolled, gathered
 from oftwave._problem.quantities import Material
+from oftwave._problem.slabs import Slabs
 from oftwave._problem.smooth import STENCIL
 
 _BORDER = STENCIL + 2  # rows that the interpolation of a density may read around a point
-_REMEMBERED_BYTES = 2**26  # of coefficients that are costly to evaluate a second time
 
 
 def half_points(points: NDArray, nodes: int, ends: Ends) -> NDArray:
@@ -152,33 +152,18 @@ class ModelOnGrid(GridMedium):
         self.is_filtered = sharp and has_interfaces(model)
         self._evaluate = partial(Unrolled(model, grid, faces).discretise, sharp=sharp)
         self.is_in_place = is_read_in_place(own(model))
-        self._thickness = block_rows(model, grid)
-        self.forget()
+
+    @cached_property
+    def _remembered(self) -> Slabs:
+        return Slabs(self.grid, self._evaluate, block_rows(self.model, self.grid), self.is_filtered)
 
     def forget(self) -> None:
-        self._slabs: dict[int, Coefficients] = {}
-        self._bytes = 0
-
-    def _slab(self, first: int) -> Coefficients:
-        if first not in self._slabs:
-            if self._bytes > _REMEMBERED_BYTES * self.is_filtered:
-                self._slabs.popitem()
-            rows = slice(first, min(first + self._thickness, self.grid.shape[0]))
-            self._slabs[first] = slab = self._evaluate(rows)
-            self._bytes += sum(compact(part).nbytes for part in slab.parts)
-        return self._slabs[first]
+        vars(self).pop("_remembered", None)
 
     def block(self, rows: slice) -> Coefficients:
         if not (self.is_filtered or self.has_density) or rows.stop <= rows.start:
             return self._evaluate(rows)
-        step, pieces = self._thickness, []
-        for first in range(rows.start - rows.start % step, rows.stop, step):
-            within = slice(max(rows.start - first, 0), rows.stop - first)
-            pieces.append([part[within] for part in self._slab(first).parts])
-        joined = (
-            pieces[0] if len(pieces) == 1 else list(map(np.concatenate, zip(*pieces, strict=True)))
-        )
-        return Coefficients.of(joined)
+        return self._remembered.block(rows)
 
     def true_density(self) -> Callable[[NDArray], NDArray] | None:
         if not (self.is_filtered and self.has_density):

@@ -4,6 +4,7 @@ The medium is written out as an ordinary one that repeats, on a grid with a marg
 So all that filters or interpolates a medium serves here as it is, and at the same order.
 """
 
+import functools
 import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -27,6 +28,7 @@ from oftwave._problem.grid import Grid, block_shape
 from oftwave._problem.lattices import Lattice
 from oftwave._problem.medium import Composite, Medium, Traits, own, walk
 from oftwave._problem.shapes import Luneburg, Shape
+from oftwave._problem.stack import plain_model
 from oftwave._problem.tensor import Window
 
 _MARGIN = REACH + 2  # nodes; the filters feel a face no further
@@ -174,6 +176,9 @@ def _repeated(medium: Medium, cell: Grid, wide: Grid, lengths: Sequence[float]) 
     return made[id(medium)]
 
 
+_repeated_plain = functools.lru_cache(1)(_repeated)  # a solve asks several times
+
+
 class Unrolled:
     """A `model` on the grid `cell`, as the `medium` on the wider `grid` that shows the same there.
     Without periodic axes they are the same."""
@@ -185,7 +190,8 @@ class Unrolled:
         self.margins = [_MARGIN * bool(period and looks_around) for period in self._periods]
         if any(self._periods):
             self.grid = widened(cell, self.margins)
-            self.medium = _repeated(self.medium, cell, self.grid, self._periods)
+            repeat = _repeated_plain if plain_model(self.medium) else _repeated
+            self.medium = repeat(self.medium, cell, self.grid, tuple(self._periods))
 
     @contextmanager
     def _indexed_in_cell(self) -> Iterator[None]:

@@ -1,5 +1,6 @@
 """Flat layers of plain numbers, and the true values of models that are made of numbers."""
 
+import functools
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +14,8 @@ from oftwave._problem.medium import Medium, Traits, evaluate, walk
 from oftwave._problem.probe import Atlas, Probe
 from oftwave._problem.quantities import Material
 from oftwave._problem.scene import scene_of
+
+_REMEMBERED = 2  # models; a solve asks about its own several times
 
 
 @dataclass(frozen=True)
@@ -53,10 +56,7 @@ class Stack:
     @classmethod
     def of_model(cls, model: Medium, ndim: int) -> "Stack | None":
         """None unless the model is made of numbers, and changes along one axis at most."""
-        if plain_model(model) is None or not scene_of(model, ndim).outlines.is_flat.all():
-            return None
-        axes = [axis for axis in range(ndim) if len(_planes(model, ndim, axis))] or [0]
-        return cls.along(model, axes[0], np.zeros(ndim)) if len(axes) == 1 else None
+        return None if plain_model(model) is None else _stack_of(model, ndim)
 
     def model(self) -> Medium:
         densities = self.densities or (None,) * len(self.m)
@@ -82,6 +82,14 @@ class Stack:
             for one in (self, other)
         )
         return mine.shape == theirs.shape and np.allclose(mine, theirs, rtol=1e-6, atol=0)
+
+
+@functools.lru_cache(_REMEMBERED)
+def _stack_of(model: Medium, ndim: int) -> Stack | None:
+    if not scene_of(model, ndim).outlines.is_flat.all():
+        return None
+    axes = [axis for axis in range(ndim) if len(_planes(model, ndim, axis))] or [0]
+    return Stack.along(model, axes[0], np.zeros(ndim)) if len(axes) == 1 else None
 
 
 def _planes(model: Medium, ndim: int, axis: int) -> NDArray:

@@ -158,7 +158,7 @@ def jumps(sampler: Sampler, count: float) -> Iterator[Jumps]:
     wave: Any = sampler.source.wave
     bare: list[NDArray] = []
     if wave and wave.stack.interfaces:
-        layers = BareMedium(wave.stack, sampler.medium, problem.ranks).outer
+        layers = BareMedium.of(wave.stack, sampler.medium, problem.ranks, wave.curved).outer
         bare = _coefficients(layers.m, layers.density)
     for axis, (span, size) in enumerate(zip(box, problem.grid.shape, strict=True)):
         longer = range(max(span.start - ORDER, 0), min(span.stop + ORDER, size))

@@ -67,7 +67,9 @@ class Routes:
         if PERIODIC in problem.faces and options.get("bloch") is None:
             assert isinstance(problem.medium, ModelOnGrid)
             self._carried = CarriedMedium(problem.medium)
-            medium = ModelOnGrid(self._carried.model(), grid, problem.faces, sharp)
+            medium = problem.medium
+            if (model := self._carried.model()) is not medium.model:
+                medium = ModelOnGrid(model, grid, problem.faces, sharp)
             self._posed = replace(problem, medium=medium)
         else:
             self._route = self._new(problem)

@@ -125,9 +125,10 @@ class _Pair:
 
 def _typical(guide: Guide, mode: Mode) -> complex:
     """m as the mode feels it."""
-    m, energy = guide.section.m, abs(mode.shape) ** 2
-    typical = m.item() if m.size == 1 else np.mean(m * energy) / np.mean(energy)
-    return complex(typical or CUT_OFF**2)
+    if (m := guide.section.m).size > 1:
+        energy = abs(mode.shape) ** 2
+        m = np.mean(m * energy) / np.mean(energy)
+    return complex(m.item() or CUT_OFF**2)
 
 
 def _slowness(guide: Guide, mode: Mode) -> float:
