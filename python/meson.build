@@ -34,6 +34,7 @@ foreach folder, names : {
       name,
       'oftwave' / cython_sources[-1],
       cython_args: '--shared=oftwave._base._memoryviews',
+      c_args: '-DCYTHON_CCOMPLEX=0',  # C's own complex products test for infinities, and are slow
       override_options: ['warning_level=0'],  # generated C
       install: true,
       subdir: 'oftwave' / folder,

@@ -5,14 +5,12 @@ A layer's stretch at depth t is 1 + exp(a + b log t + c (t - 1)). The real parts
 then their imaginary parts, are its six parameters.
 """
 
-from libc.math cimport atan2, cos, exp, log, sin, sqrt
+cimport cython
+from libc.math cimport atan2, copysign, cos, exp, fabs, log, sin, sqrt
 
 import numpy as np
 
 ctypedef double complex Complex
-
-cdef extern from "<complex.h>" nogil:
-    Complex csqrt(Complex)
 
 cdef enum:
     PARAMETERS = 6
@@ -23,10 +21,29 @@ cdef double DELTA = 1e-7  # of a parameter, for the slopes
 cdef double PENALTY = 10  # reflections, for each radian that a stretch is turned out of bounds
 
 
+cdef inline Complex joined(double real, double imag) noexcept nogil:
+    cdef Complex z
+    z.real, z.imag = real, imag
+    return z
+
+
+cdef inline Complex scaled(Complex z, double factor) noexcept nogil:
+    return joined(z.real * factor, z.imag * factor)
+
+
 cdef inline Complex inverse(Complex z) noexcept nogil:
-    return z.conjugate() * (1 / (z.real * z.real + z.imag * z.imag))
+    return scaled(z.conjugate(), 1 / (z.real * z.real + z.imag * z.imag))
 
 
+cdef inline Complex inverse_root(Complex z) noexcept nogil:
+    cdef double larger = sqrt((sqrt(z.real * z.real + z.imag * z.imag) + fabs(z.real)) / 2)
+    cdef double smaller = z.imag / (2 * larger)
+    if z.real >= 0:
+        return inverse(joined(larger, smaller))
+    return inverse(joined(fabs(smaller), copysign(larger, z.imag)))
+
+
+@cython.final
 cdef class Reflector:
     """The reflections off a layer of the waves with the `normal` wavenumbers, each weighed by its
     `importance`. `sums` is the stencil without its middle, at the layer's cells and a radius and
@@ -60,14 +77,14 @@ cdef class Reflector:
         """Sets the stretch, and the row `which` of what follows from it; see `stretched`."""
         cdef Py_ssize_t i, j, radius = self.radius, end = self.size + self.radius
         cdef double depth, logarithm, size, angle
-        cdef Complex own, around
+        cdef Complex own, around, pair
         for i in range(self.cells):
             depth = (i + 1.0) / self.cells
             logarithm = log(depth)
             size = exp(p[0] + p[1] * logarithm + p[2] * (depth - 1))
             angle = p[3] + p[4] * logarithm + p[5] * (depth - 1)
-            self.stretch[i] = own = 1 + size * cos(angle) + size * sin(angle) * 1j
-            self.root[end - self.cells + i] = inverse(csqrt(own))
+            self.stretch[i] = own = joined(1 + size * cos(angle), size * sin(angle))
+            self.root[end - self.cells + i] = inverse_root(own)
             angle = atan2(own.imag, own.real)
             self.excess[which, i] = angle - min(max(angle, 0), self.steepest)
         for j in range(radius):
@@ -75,7 +92,8 @@ cdef class Reflector:
         for i in range(self.size):
             own, around = self.root[radius + i], 0
             for j in range(1, radius + 1):
-                around += self.weights[j - 1] * (self.root[radius + i - j] + self.root[radius + i + j])
+                pair = self.root[radius + i - j] + self.root[radius + i + j]
+                around += scaled(pair, self.weights[j - 1])
             self.scale[which, i] = (own * own) * (own * own)
             self.diagonal[which, i] = -(own * own) * own * around
 
@@ -91,7 +109,7 @@ cdef class Reflector:
         for i in range(size):
             row, scale = &self.matrix[i, 0], self.scale[0, i]
             for c in range(i, min(i + 2 * radius + 1, size + radius)):
-                row[c] = scale * self.sums[i, c]
+                row[c] = scaled(scale, self.sums[i, c])
             row[i + radius] += self.diagonal[0, i] + self.shifts[wave]
             unknowns[i] = total = 0
             if i <= radius:
@@ -164,7 +182,7 @@ cdef class Reflector:
                 total = 0
                 if i > radius:  # in front of the layer only the diagonal changes
                     for c in range(i, min(i + 2 * radius + 1, self.size + radius)):
-                        total += self.sums[i, c] * self.field[c]
+                        total += scaled(self.field[c], self.sums[i, c])
                 for q in range(PARAMETERS):
                     change = self.field[i + radius] * self.diagonal[1 + q, i]
                     if i > radius:
