@@ -43,6 +43,7 @@ nav:
       - choosing.md
       - media.md
       - sources.md
+      - autodiff.md
       - troubleshooting.md
   - Files:
       - file-formats.md

@@ -34,6 +34,7 @@ def solve(
         Like m; a list is a batch. The members of a batch that share a medium share its solver.
         A source is a constant, and so is an incident wave with its background.
     wavenumber : float
+        It may be traced, as by ``vmap``, but not differentiated by.
     density : number or array, optional
         Like m, but real.
     total : bool

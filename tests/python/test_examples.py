@@ -95,6 +95,13 @@ def test_metalens_focuses_like_an_ideal_lens(run):
     assert 0.5 < figure("in the spot", text) < 0.9  # an ideal spot holds 0.9
 
 
+@pytest.mark.slow
+def test_the_splitter_parts_its_colours(run):
+    pytest.importorskip("jax")
+    text = run("colour_splitter", "--width 2 --iterations 4")
+    assert min(figure(f"{nm} nm on its own side", text) for nm in (650, 500)) > 0.6
+
+
 def test_emblem(run, example):
     assert figure("estimated error", run("emblem", "--wavelengths 8")) < 2e-2
     grid, m, _ = example("emblem").problem(8, 10)

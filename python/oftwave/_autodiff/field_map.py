@@ -30,6 +30,7 @@ from oftwave._solver.solver import Solver
 from oftwave._sources.source import Source
 
 Shape = tuple[int, ...]
+Arrays = dict[Any, NDArray]
 
 _OWN_GRID = "the solver's own grid would jump as the medium changes; choose the grid yourself"
 _REFUSED = {
@@ -47,7 +48,8 @@ _REFUSED = {
 class FieldMap:
     """One call of `name`. It remembers its last medium's solver and fields, for the derivatives.
 
-    Where g is one `Source` or a list of them, the operand g holds indices of `sources`.
+    Where g is one `Source` or a list of them, the operand g holds indices of `sources`. The
+    wavenumber may be an input, instead of an option, but nothing is differentiated by it.
     """
 
     def __init__(self, name: str, grid: Grid, g: Any, total: bool, options: dict[str, Any]) -> None:
@@ -94,44 +96,41 @@ class FieldMap:
             raise ValueError(
                 f"the axes before the grid's must broadcast, found {batches}"
             ) from None
-        ends = {"g": (1,) * len(whole)} if self.sources else {}
+        numbers = ["wavenumber", "g"] if self.sources else ["wavenumber"]
+        ends = dict.fromkeys(numbers, (1,) * len(whole))
         return {
             name: (1,) * (rank - len(batch)) + batch + ends.get(name, whole)
             for name, batch in batches.items()
         }
 
-    def groups(self, inputs: Sequence[NDArray], batch: Shape) -> Iterator[tuple[list, list[State]]]:
+    def groups(self, inputs: Arrays, batch: Shape) -> Iterator[tuple[list[Shape], list[State]]]:
         """The batch's indices, in groups that share an operator, with the state for each."""
-        m, g, *density = inputs
-        by_medium: dict[Any, list[Shape]] = {}
-        for index in np.ndindex(batch):
-            by_medium.setdefault(tuple(_own(a, index) for a in (m, *density)), []).append(index)
-        for indices in by_medium.values():
-            rights = {_own(g, index): _at(g, index) for index in indices}
-            medium = [_at(array, indices[0]) for array in (m, *density)]
-            states = dict(zip(rights, self._states(medium, list(rights.values())), strict=True))
-            by_owner: dict[Any, list[Shape]] = {}
-            for index in indices:
-                by_owner.setdefault(states[_own(g, index)].owner, []).append(index)
-            for group in by_owner.values():
-                yield group, [states[_own(g, index)] for index in group]
+        g, others = inputs["g"], {name: inputs[name] for name in inputs if name != "g"}
+        media = {i: tuple(_own(array, i) for array in others.values()) for i in np.ndindex(batch)}
+        for indices in _grouped(media):
+            medium = {name: _at(array, indices[0]) for name, array in others.items()}
+            states = self._states(medium, {_own(g, index): _at(g, index) for index in indices})
+            found = {index: states[_own(g, index)] for index in indices}
+            for group in _grouped({index: state.owner for index, state in found.items()}):
+                yield group, [found[index] for index in group]
 
-    def _states(self, medium: list[NDArray], rights: list[NDArray]) -> list[State]:
+    def _states(self, medium: Arrays, rights: Arrays) -> dict[Shape, State]:
         with self._lock:
             if self._last is None or not _are_same(self._last.medium, medium):
                 self._last = None  # first, for its memory
-                medium = [array.copy() for array in medium]
-                self._last = _Solved(medium, self._solver(*medium), [], [])
+                medium = _copied(medium)
+                self._last = _Solved(medium, self._solver(**medium), {}, {})
             if not _are_same(self._last.rights, rights):
-                rights = [array.copy() for array in rights]
-                states = self._solve(self._last.solver, rights)
-                self._last = replace(self._last, rights=rights, states=states)
+                rights = _copied(rights)
+                states = self._solve(self._last.solver, list(rights.values()))
+                by_index = dict(zip(rights, states, strict=True))
+                self._last = replace(self._last, rights=rights, states=by_index)
             return self._last.states
 
-    def _solver(self, m: NDArray, density: NDArray | None = None) -> Solver:
+    def _solver(self, m: NDArray, density: NDArray | None = None, **numbers: NDArray) -> Solver:
         m = m if m.imag.any() else m.real
-        medium = m if density is None else Material(m, density=density)
-        return Solver(self.grid, medium, **self._options)
+        options = self._options | {name: value.item() for name, value in numbers.items()}
+        return Solver(self.grid, m if density is None else Material(m, density=density), **options)
 
     def _solve(self, solver: Solver, rights: list[NDArray]) -> list[State]:
         sources = [self.sources[right.item()] for right in rights] if self.sources else rights
@@ -153,10 +152,10 @@ class FieldMap:
 
 @dataclass(frozen=True)
 class _Solved:
-    medium: list[NDArray]
+    medium: Arrays
     solver: Solver
-    rights: list[NDArray]
-    states: list[State]
+    rights: Arrays
+    states: dict[Shape, State]
 
 
 @dataclass(frozen=True)
@@ -178,6 +177,8 @@ class Step:
     def derivative(self, changed: Sequence[bool]) -> "Step | None":
         """By those inputs that have `changed`, or None if it is zero."""
         by = tuple(itertools.compress(self.inputs, changed))
+        if "wavenumber" in by:
+            raise fixed_option(self.map.name, "wavenumber")
         if by and self.kind == "solve":
             return replace(self, kind="push", by=by)
         if by and {*by, *self.by} != {"g"}:  # the field is linear in g
@@ -194,7 +195,7 @@ class Step:
         return [(shape, real if name == "density" else np.dtype(dtype)) for name in names]
 
     def __call__(self, *operands: NDArray) -> list[NDArray]:
-        inputs, rest = operands[: len(self.inputs)], operands[len(self.inputs) :]
+        inputs, rest = dict(zip(self.inputs, operands, strict=False)), operands[len(self.inputs) :]
         if not all(np.isfinite(array).all() for array in rest):
             what = "a tangent" if self.kind == "push" else "the loss's gradient by the field"
             raise ValueError(f"in {self.map.name}, {what} holds NaN or infinite values")
@@ -241,10 +242,7 @@ def _accepted(name: str, options: dict[str, Any]) -> dict[str, Any]:
 
 def fixed_option(name: str, option: str) -> TypeError:
     """The error for an option that the framework is following."""
-    return TypeError(
-        f"{option} must be a constant: {name} is a function of m, density and g alone. A change of "
-        "the wavenumber by a factor is one of m and g by its square"
-    )
+    return TypeError(f"{option} must be a constant: {name} follows only m, density and g")
 
 
 def _own(array: NDArray, index: Shape) -> Shape:
@@ -256,5 +254,17 @@ def _at(array: NDArray, index: Shape) -> NDArray:
     return array[_own(array, index)]
 
 
-def _are_same(first: list[NDArray], second: list[NDArray]) -> bool:
-    return len(first) == len(second) and all(map(np.array_equal, first, second))
+def _grouped(labels: dict[Shape, Any]) -> list[list[Shape]]:
+    groups: dict[Any, list[Shape]] = {}
+    for index, label in labels.items():
+        groups.setdefault(label, []).append(index)
+    return list(groups.values())
+
+
+def _copied(arrays: Arrays) -> Arrays:
+    """The framework may write to its buffers again."""
+    return {key: array.copy() for key, array in arrays.items()}
+
+
+def _are_same(first: Arrays, second: Arrays) -> bool:
+    return first.keys() == second.keys() and all(np.array_equal(first[k], second[k]) for k in first)

@@ -17,9 +17,10 @@ _primitive.multiple_results = True
 
 def solve(grid: Any, m: Any, g: Any, density: Any, total: bool, options: dict[str, Any]) -> Any:
     name = "oftwave.jax.solve"
-    for option, value in options.items():
-        if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(value)):
-            raise fixed_option(name, option)
+    traced = {}
+    if isinstance(options["wavenumber"], jax.core.Tracer):
+        traced["wavenumber"] = options.pop("wavenumber").reshape(())
+    options = {option: _constant(name, option, value) for option, value in options.items()}
     field_map = FieldMap(name, grid, g, total, options)
     arrays = {key: jnp.asarray(value) for key, value in field_map.inputs(m, g, density).items()}
     if jnp.iscomplexobj(arrays.get("density", 1)):
@@ -27,9 +28,16 @@ def solve(grid: Any, m: Any, g: Any, density: Any, total: bool, options: dict[st
     dtype = jnp.result_type(*arrays.values(), 1j)
     types = {"m": dtype, "g": "int32" if field_map.sources else dtype}
     types["density"] = jnp.finfo(dtype).dtype
+    arrays = {key: array.astype(types[key]) for key, array in arrays.items()} | traced
     shapes = field_map.shapes({key: array.shape for key, array in arrays.items()})
-    operands = [jnp.broadcast_to(arrays[key].astype(types[key]), shapes[key]) for key in arrays]
+    operands = [jnp.broadcast_to(arrays[key], shapes[key]) for key in arrays]
     return _primitive.bind(*operands, step=Step(field_map, tuple(arrays)))[0]
+
+
+def _constant(name: str, option: str, value: Any) -> Any:
+    if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(value)):
+        raise fixed_option(name, option)
+    return jax.tree.map(lambda leaf: leaf.tolist() if isinstance(leaf, jax.Array) else leaf, value)
 
 
 @_primitive.def_impl

@@ -100,6 +100,7 @@ def test_real_numbers_in_single_precision():
         assert gradient == pytest.approx(slope, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_batches_share_a_solver_and_agree_with_loops(solvers):
     media, sources = np.stack([M, M**2]), WINDOW * noise(2, 3)
     single = jax.jit(jax.grad(cost, (0, 1)))
@@ -114,6 +115,7 @@ def test_batches_share_a_solver_and_agree_with_loops(solvers):
     assert distance(nested[0], by_m) < 1e-5 and distance(nested[1], by_g) < 1e-5
 
 
+@pytest.mark.slow
 def test_a_list_of_waves_is_a_batch_with_a_bloch_vector_each():
     waves = [ow.PlaneWave((3, y)) for y in (0, 1)] + [ow.PointSource((0.8, 0.7))]
     options = {"boundary": ["robin", "periodic"], "rtol": 1e-4}
@@ -122,6 +124,7 @@ def test_a_list_of_waves_is_a_batch_with_a_bloch_vector_each():
             assert distance(found, field(M, wave, total=total, **QUICK | options)) < 1e-3
 
 
+@pytest.mark.slow
 def test_jacobians_agree():
     def readings(numbers):
         return abs(solve(1 + numbers[0] * WINDOW, G * numbers[1] + WINDOW**2)[4:7, 5])
@@ -130,6 +133,7 @@ def test_jacobians_agree():
     assert forward.shape == (3, 2) and distance(forward, reverse) < 1e-5
 
 
+@pytest.mark.slow
 def test_second_derivatives_by_g_work_and_those_by_m_are_refused():
     def power(scale):
         return (abs(solve(M, scale * G)) ** 2).sum()
@@ -189,6 +193,15 @@ def test_refusals_come_while_tracing(change, error, words):
         jax.eval_shape(lambda: solve(**{"m": M, "g": G} | change))
 
 
-def test_the_wavenumber_is_not_differentiable():
+@pytest.mark.slow
+def test_the_wavenumber_may_be_traced_but_not_differentiated_by():
+    wavenumbers = jax.numpy.array([4.0, 5.0])
+    by_g = jax.grad(lambda g, k: solve(M, g, wavenumber=k)[3, 4].real)
+    for k, gradient in zip(wavenumbers, jax.vmap(by_g, (None, 0))(G, wavenumbers), strict=True):
+        expected = field(M, G, **QUICK | {"wavenumber": float(k)})
+        assert distance(solve(M, G, wavenumber=k), expected) < 1e-5
+        assert np.sum(np.asarray(gradient) * G) == pytest.approx(expected[3, 4], rel=1e-5)
+    with pytest.raises(TypeError, match="bloch must be a constant"):
+        jax.jit(lambda q: solve(M, G, bloch=(0, q)))(1.0)
     with pytest.raises(TypeError, match="wavenumber must be a constant"):
         jax.grad(lambda k: loss(solve(M, G, wavenumber=k)))(5.0)
