@@ -71,6 +71,37 @@ cdef inline void clear(double* values, Py_ssize_t start, Py_ssize_t stop) noexce
         values[i] = 0
 
 
+def combine(
+    const double[:, :, ::1] values,
+    const Py_ssize_t[::1] starts,
+    const Py_ssize_t[::1] columns,
+    const double[::1] weights,
+):
+    """Along the middle axis, the product with a matrix of compressed sparse rows."""
+    result = np.zeros((values.shape[0], starts.shape[0] - 1, values.shape[2]))
+    cdef double[:, :, ::1] out = result
+    cdef Py_ssize_t outer, row, entry, width = values.shape[2]
+    cdef const double* source
+    cdef double real, imag
+    for entry in range(columns.shape[0]):
+        if not 0 <= columns[entry] < values.shape[1]:
+            raise IndexError(f"column {columns[entry]} is not among {values.shape[1]} values")
+    with nogil:
+        for outer in range(values.shape[0]):
+            for row in range(out.shape[1]):
+                real = imag = 0
+                for entry in range(starts[row], starts[row + 1]):
+                    source = &values[outer, columns[entry], 0]
+                    if width == 2:  # one complex value, which is summed in registers
+                        real += weights[entry] * source[0]
+                        imag += weights[entry] * source[1]
+                    else:
+                        add_scaled(&out[outer, row, 0], source, weights[entry], 0, width)
+                if width == 2:
+                    out[outer, row, 0], out[outer, row, 1] = real, imag
+    return result
+
+
 def filter_steps(
     const double[:, :, ::1] values,
     const Py_ssize_t[::1] picks,

@@ -42,6 +42,7 @@ from oftwave._problem.medium import Medium, Traits, checked_values, evaluate
 from oftwave._problem.probe import Arrays, Atlas, Probe, coordinates
 from oftwave._problem.scene import Scene, three
 from oftwave._problem.smooth import STENCIL, NodeValues
+from oftwave._problem.sparse import Sparse
 from oftwave._problem.tensor import Window
 
 # Nodes are looked up this many cells off, so that none falls between two shapes that abut.
@@ -153,8 +154,6 @@ class _CutCells:
 
     def _from_pieces(self, labels: NDArray, moments: NDArray) -> tuple[NDArray, list[NDArray]]:
         """The cells that have pieces, and for each field the moments of its excess in them."""
-        from scipy import sparse
-
         cells = np.unravel_index(labels[:, 0], self._shape)
         centroids = tuple(
             edges[i] + (edges[i + 1] - edges[i]) * (0.5 + moments[:, 1 + axis] / moments[:, 0] / 6)
@@ -164,10 +163,9 @@ class _CutCells:
         own = _fields(*checked_values(self._medium, probe))
         other = self._unchecked(self._side_of(cells, centroids))
         first = np.flatnonzero(np.diff(labels[:, 0], prepend=-1))
-        layout = np.arange(len(labels)), np.append(first, len(labels))
-        excesses = (np.broadcast_to(one, len(labels)).copy() for one in _differences(own, other))
-        shape = len(first), len(labels)
-        sums = [sparse.csr_array((excess, *layout), shape) @ moments for excess in excesses]
+        layout = np.append(first, len(labels)), np.arange(len(labels))
+        excesses = (np.broadcast_to(one, len(labels)) for one in _differences(own, other))
+        sums = [Sparse(*layout, excess)(moments) for excess in excesses]
         return labels[first, 0], sums
 
     def _from_jumps(self, axis: int) -> tuple[NDArray, list[NDArray], list[NDArray]]:

@@ -29,7 +29,7 @@ def _per_axis(name: str, values: Any, ndim: int) -> tuple[float, ...]:
         raise ValueError(
             f"{name} must be one number, or one for each of {ndim} axes; found {values}"
         )
-    return tuple(np.broadcast_to(array, ndim).tolist())
+    return tuple(array.tolist() if array.ndim else [array.item()] * ndim)
 
 
 @dataclass(frozen=True, init=False)
@@ -142,7 +142,11 @@ def row_blocks(
 ) -> Iterator[slice]:
     """Slices of at least one row along axis 0 that cover the rows from `start` to `stop`. Wide
     ones are for values that are read in place."""
-    stop = grid.shape[0] if stop is None else stop
-    step = max(1, (_WIDE_POINTS if is_wide else _BLOCK_POINTS) // math.prod(grid.shape[1:]))
+    return rows_of(grid.shape, start, grid.shape[0] if stop is None else stop, is_wide)
+
+
+def rows_of(shape: Sequence[int], start: int, stop: int, is_wide: bool = False) -> Iterator[slice]:
+    """`row_blocks` for a box of nodes whose rows have this `shape` after its first entry."""
+    step = max(1, (_WIDE_POINTS if is_wide else _BLOCK_POINTS) // math.prod(shape[1:]))
     for first in range(start, stop, step):
         yield slice(first, min(first + step, stop))

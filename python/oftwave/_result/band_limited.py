@@ -7,11 +7,12 @@ so near a face they reach nodes beyond it.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from oftwave._problem.sparse import Sparse
 from oftwave._sources.placement import Placement
 
 Response = Callable[[NDArray], NDArray]
@@ -27,30 +28,20 @@ class Weights(NamedTuple):
     """A sparse `matrix` with a column for each of the `nodes`."""
 
     nodes: NDArray[np.intp]
-    matrix: Any
+    matrix: Sparse
 
     @classmethod
     def of(cls, rows: NDArray, nodes: NDArray, values: NDArray, count: int) -> "Weights":
         """From entries that broadcast together; those that meet are added."""
-        from scipy.sparse import csr_array
-
         rows, nodes, values = (part.ravel() for part in np.broadcast_arrays(rows, nodes, values))
         used, columns = np.unique(nodes, return_inverse=True)
-        return cls(used, csr_array((values, (rows, columns)), shape=(count, len(used))))
+        return cls(used, Sparse.of(rows, columns, values, count))
 
     def __call__(self, values: NDArray, axis: int, held: NDArray | None = None) -> NDArray:
         """Along `axis` of `values`, which are at the sorted nodes `held`, or else at `nodes`."""
         if held is not None and len(held) != len(self.nodes):
             values = values.take(np.searchsorted(held, self.nodes), axis)
-        if self.matrix.nnz == len(self.nodes) == self.matrix.shape[0] and self._is_identity:
-            return values
-        lines = np.moveaxis(values, axis, 0)
-        product = self.matrix @ lines.reshape(len(lines), -1)
-        return np.moveaxis(product.reshape(-1, *lines.shape[1:]), 0, axis)
-
-    @property
-    def _is_identity(self) -> bool:
-        return bool((self.matrix.diagonal() == 1).all())
+        return values if self.matrix.is_identity(len(self.nodes)) else self.matrix(values, axis)
 
 
 @dataclass(frozen=True)
@@ -118,7 +109,7 @@ class Band:
         ends = self.means(np.array([low, high]) - 0.5)
         nodes = np.arange(ends.nodes[0], ends.nodes[-1] + 1)
         steps = np.zeros(len(nodes))
-        steps[ends.nodes - nodes[0]] = np.array([-1, 1]) @ ends.matrix.toarray()
+        steps[ends.nodes - nodes[0]] = np.array([-1, 1]) @ ends.matrix(np.eye(len(ends.nodes)))
         return nodes[1:], np.cumsum(steps[::-1])[::-1][1:]
 
 

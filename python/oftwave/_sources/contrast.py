@@ -4,16 +4,16 @@
 """
 
 from collections.abc import Callable, Iterator
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from oftwave._problem._blocks import extent
 from oftwave._problem.arrays import compact
-from oftwave._problem.grid import Grid, block_shape, row_blocks
+from oftwave._problem.grid import block_shape, rows_of
 from oftwave._problem.grid_medium import GridMedium
 from oftwave._problem.patches import Box, shifted
+from oftwave._problem.sparse import Sparse
 from oftwave._sources.bare_stack import BareMedium
 from oftwave._sources.pieces import Piece
 
@@ -29,17 +29,11 @@ _ROUNDING = 4  # units in the last place by which the background may be missed
 def differences(stagger: NDArray, values: NDArray, axis: int, full: bool = False) -> NDArray:
     """The staggered differences along `axis` that fit within `values`; if `full`, all that meet
     them, with zeros beyond."""
-    from scipy.sparse import diags_array
-
     size, depth = values.shape[axis], 2 * len(stagger) - 1
-    weights = np.concatenate([-stagger[::-1], stagger]).astype(values.real.dtype)
-    shape = size + (depth if full else -depth), size
-    matrix: Any = diags_array(
-        list(weights), offsets=np.arange(depth + 1) - full * depth, shape=shape, format="csr"
-    )
-    lines = np.ascontiguousarray(np.moveaxis(values, axis, 0))
-    product = matrix @ lines.reshape(size, -1).view(weights.dtype)
-    return np.moveaxis(product.view(values.dtype).reshape(-1, *lines.shape[1:]), 0, axis)
+    columns = np.arange(-depth * full, size - depth * (not full))[:, None] + np.arange(depth + 1)
+    weights = np.concatenate([-stagger[::-1], stagger]) * ((columns >= 0) & (columns < size))
+    starts = np.arange(len(columns) + 1) * (depth + 1)
+    return Sparse(starts, columns.clip(0, size - 1).ravel(), weights.ravel())(values, axis)
 
 
 def _radial_divergence(stagger: NDArray, flux: NDArray, first: int, flat: NDArray) -> NDArray:
@@ -60,10 +54,9 @@ def contrast_pieces(medium: GridMedium, m0: complex, values: Values) -> Iterator
     """`contrast_source` for a uniform background and no density, where it is not zero."""
     if (whole := _scatterer(medium, m0)) is None:
         return
-    planes = Grid([span.stop - span.start for span in whole])
-    for some in row_blocks(planes):
-        box = slice(whole[0].start + some.start, whole[0].start + some.stop), *whole[1:]
-        contrast = m0 - medium.block(box[0]).m[:, *box[1:]]
+    for rows in rows_of([span.stop - span.start for span in whole], whole[0].start, whole[0].stop):
+        box: Box = rows, *whole[1:]
+        contrast = m0 - medium.block(rows).m[:, *box[1:]]
         if inner := extent(contrast, 0):
             pairs = zip(box, inner, strict=True)
             box = tuple(slice(a.start + b.start, a.start + b.stop) for a, b in pairs)

@@ -36,6 +36,7 @@ _MOST_MODES, _RUNG = 4, 30
 _SEEN = 0.05  # the residual shows the error of a mode whose |q^2| is this share of k^2 m
 _UNSPREAD = 50  # radians; with it, the far end of an ocean waveguide is as good as the rest
 _BLINDEST, _BLINDEST_WITH_STAGE = 1e4, 20
+_DENSE = 64  # rows, up to which a dense solve is as quick as a sparse one, and needs no import
 
 
 class LongStage(NamedTuple):
@@ -65,13 +66,17 @@ def _neighbours(vector: NDArray, phase: complex | None) -> NDArray:
 
 def _solve(rows: NDArray, right: NDArray, phase: complex | None) -> NDArray:
     """The vector whose `_neighbours`, weighed by `rows`, add up to `right`."""
+    nodes = np.arange(len(rows))
+    places: Any = nodes.repeat(3), (nodes[:, None] + [-1, 0, 1]).ravel() % len(rows)
+    values = (rows * _neighbours(np.ones(len(rows)), phase)).ravel()
+    if len(rows) <= _DENSE:
+        matrix = np.zeros((len(rows), len(rows)), complex)
+        np.add.at(matrix, places, values)
+        return np.linalg.solve(matrix, right)
     from scipy.sparse import csc_array
     from scipy.sparse.linalg import spsolve
 
-    nodes = np.arange(len(rows))
-    columns, factors = (nodes[:, None] + [-1, 0, 1]) % len(rows), np.ones(len(rows))
-    values = rows * _neighbours(factors, phase)
-    return spsolve(csc_array((values.ravel(), (nodes.repeat(3), columns.ravel()))), right)
+    return spsolve(csc_array((values, places)), right)
 
 
 class _Pair:
