@@ -16,21 +16,38 @@ inline bool lie_in(const Array<Index>& indices, Index least, Index stop) {
                      [&](Index i) { return least <= i && i < stop; });
 }
 
-inline bool has_small_factors(Index size) {
-  for (const Index prime : {2, 3, 5, 7}) {
-    while (size > 1 && size % prime == 0) size /= prime;
+inline std::vector<int> radices_of(Index size) {
+  std::vector<int> radices;
+  for (const int radix : {7, 5, 3, 4, 2}) {
+    for (; size > 1 && size % radix == 0; size /= radix) radices.push_back(radix);
   }
-  return size == 1;
+  if (size != 1) throw std::invalid_argument("the arrays do not fit the transform's radices");
+  return radices;
 }
 
-// A FourierJob along `axis` of two arrays with three axes, of which the last is contiguous.
+// Where a FourierJob leaves each of the `frequencies`.
+inline std::vector<Index> places_of(std::vector<Index> frequencies,
+                                    const std::vector<int>& radices) {
+  std::vector<Index> places{0};
+  for (const int radix : radices) {
+    const std::size_t known = places.size();
+    places.resize(known * radix);
+    for (std::size_t f = 0; f < known; ++f) places[f] *= radix;
+    for (std::size_t f = known; f < places.size(); ++f) places[f] = places[f - known] + 1;
+  }
+  for (Index& frequency : frequencies) frequency = places[frequency];
+  return frequencies;
+}
+
+// A FourierJob along `axis` of two arrays with three axes, of which the last is contiguous. Here
+// `pick` holds plain frequencies.
 template <class T>
 void transform(const py::array_t<std::complex<T>, 0>& in, py::array_t<std::complex<T>, 0>& out,
                int axis, const Array<Index>& gather, const Array<std::complex<T>>& roots,
                const Array<Index>& pick, const std::string& instruction_set) {
   bool fits = in.ndim() == 3 && out.ndim() == 3 && 0 <= axis && axis < 3 &&
-              gather.size() == roots.size() && has_small_factors(roots.size()) &&
-              lie_in(gather, -1, in.shape(axis)) && lie_in(pick, 0, roots.size());
+              gather.size() == roots.size() && lie_in(gather, -1, in.shape(axis)) &&
+              lie_in(pick, 0, roots.size());
   for (int other = 0; fits && other < 3; ++other) {
     fits = out.shape(other) == (other == axis ? pick.size() : in.shape(other));
   }
@@ -43,6 +60,8 @@ void transform(const py::array_t<std::complex<T>, 0>& in, py::array_t<std::compl
   if (!fits || !is_packed(in) || !is_packed(out)) {
     throw std::invalid_argument("the arrays do not fit the transform");
   }
+  const std::vector<int> radices = radices_of(roots.size());
+  const std::vector<Index> places = places_of(to_vector(pick), radices);
   const bool are_rows = axis == 2;
   const int inner = are_rows ? in.shape(1) >= in.shape(0) : axis, outer = 1 - inner;
   const Kernels<T>& kernels = kernels_for<T>(instruction_set);
@@ -56,7 +75,8 @@ void transform(const py::array_t<std::complex<T>, 0>& in, py::array_t<std::compl
                     pick.size(),
                     in.shape(are_rows ? inner : 2),
                     gather.data(),
-                    pick.data(),
+                    places.data(),
+                    radices.data(),
                     reinterpret_cast<const Pair<T>*>(roots.data()),
                     are_rows,
                     reinterpret_cast<const T*>(in.data()),

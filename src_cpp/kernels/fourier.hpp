@@ -1,5 +1,5 @@
-// Discrete Fourier transforms of many lines, one in each SIMD lane, by Stockham's algorithm. A line
-// is padded, mirrored and cut as it enters and leaves the cache; see FourierJob.
+// Discrete Fourier transforms of many lines, one in each SIMD lane, in place by decimation in
+// frequency. A line is padded, mirrored and cut as it enters and leaves the cache; see FourierJob.
 #pragma once
 
 #include "kernels/transpose.hpp"
@@ -47,47 +47,37 @@ OFTWAVE_INLINE void butterfly(Complex<T>* a, const Pair<T>* root) {
   }
 }
 
-// Splits each of `count` interleaved transforms in x into R shorter ones in y.
+// Splits each of `count` transforms, which follow one another in x, into R shorter ones.
 template <int R, class T>
-void fourier_pass(const FourierJob<T>& job, Index count, const T* x, T* y) {
-  const Index length = job.size / count / R, apart = count * kSlot<T>;
+void fourier_pass(const FourierJob<T>& job, Index count, Index length, T* x) {
+  const Index apart = length * kSlot<T>;
   Pair<T> root[R];
   for (int j = 0; j < R; ++j) root[j] = job.roots[j * length * count];
-  for (Index p = 0; p < length; ++p, x += apart, y += R * apart) {
-    Pair<T> twiddle[R];
-    for (int k = 1; k < R; ++k) twiddle[k] = job.roots[p * k * count];
-    for (Index at = 0; at < apart; at += kSlot<T>) {
+  for (Index block = 0; block < count; ++block, x += R * apart) {
+    for (Index p = 0; p < length; ++p) {
       Complex<T> a[R];
+      T* const at = x + p * kSlot<T>;
 #pragma GCC unroll 8
-      for (int j = 0; j < R; ++j) a[j] = load(x + at + j * length * apart, kLanes<T>);
+      for (int j = 0; j < R; ++j) a[j] = load(at + j * apart, kLanes<T>);
       butterfly<R>(a, root);
 #pragma GCC unroll 8
       for (int k = 0; k < R; ++k) {
-        store(y + at + k * apart, kLanes<T>, k && p ? a[k] * splat(twiddle[k]) : a[k]);
+        store(at + k * apart, kLanes<T>, k && p ? a[k] * splat(job.roots[p * k * count]) : a[k]);
       }
     }
   }
 }
 
-// Returns whichever of x and y holds the result.
 template <class T>
-T* fourier_passes(const FourierJob<T>& job, T* x, T* y) {
-  for (Index count = 1; count < job.size;) {
-    const Index rest = job.size / count;
-    const Index radix = rest % 4 == 0   ? 4
-                        : rest % 2 == 0 ? 2
-                        : rest % 3 == 0 ? 3
-                        : rest % 5      ? 7
-                                        : 5;
-    if (radix == 2) fourier_pass<2>(job, count, x, y);
-    if (radix == 3) fourier_pass<3>(job, count, x, y);
-    if (radix == 4) fourier_pass<4>(job, count, x, y);
-    if (radix == 5) fourier_pass<5>(job, count, x, y);
-    if (radix == 7) fourier_pass<7>(job, count, x, y);
-    T* const result = y;
-    y = x, x = result, count *= radix;
+void fourier_passes(const FourierJob<T>& job, T* x) {
+  const int* radix = job.radices;
+  for (Index count = 1, length = job.size; length > 1; count *= *radix++) {
+    if (*radix == 2) fourier_pass<2>(job, count, length /= 2, x);
+    if (*radix == 3) fourier_pass<3>(job, count, length /= 3, x);
+    if (*radix == 4) fourier_pass<4>(job, count, length /= 4, x);
+    if (*radix == 5) fourier_pass<5>(job, count, length /= 5, x);
+    if (*radix == 7) fourier_pass<7>(job, count, length /= 7, x);
   }
-  return x;
 }
 
 template <class T>
@@ -98,7 +88,7 @@ OFTWAVE_INLINE Complex<T> zipped(Complex<T> a) {
 
 // Up to a vector of lines that lie side by side. The lanes take them in an order of their own.
 template <class T>
-void fourier_columns(const FourierJob<T>& job, const T* in, T* out, Index lines, T* x, T* y) {
+void fourier_columns(const FourierJob<T>& job, const T* in, T* out, Index lines, T* x) {
   T part[kSlot<T>] = {};
   const bool is_whole = lines == kLanes<T>;
   for (Index j = 0; j < job.size; ++j) {
@@ -111,9 +101,9 @@ void fourier_columns(const FourierJob<T>& job, const T* in, T* out, Index lines,
     }
     store(x + j * kSlot<T>, kLanes<T>, value);
   }
-  const T* spectrum = fourier_passes(job, x, y);
+  fourier_passes(job, x);
   for (Index i = 0; i < job.out_size; ++i, out += job.out_stride) {
-    const Complex<T> value = load(spectrum + job.pick[i] * kSlot<T>, kLanes<T>);
+    const Complex<T> value = load(x + job.pick[i] * kSlot<T>, kLanes<T>);
     store(is_whole ? out : part, kLanes<T>, zipped(value));
     if (!is_whole) __builtin_memcpy(out, part, 2 * lines * sizeof(T));
   }
@@ -138,13 +128,12 @@ void fourier_rows(const FourierJob<T>& job, const T* in, T* out, Index lines, T*
     }
   }
   reorder(y, job.gather, job.size, x);
-  const T* spectrum = fourier_passes(job, x, y);
-  T* picked = spectrum == x ? y : x;
-  reorder(spectrum, job.pick, job.out_size, picked);
+  fourier_passes(job, x);
+  reorder(x, job.pick, job.out_size, y);
   whole = 2 * job.out_size / kPiece<T> * kPiece<T>;
-  lanes_to_rows(picked, kLanes<T>, lines, whole, out, job.out_stride);
+  lanes_to_rows(y, kLanes<T>, lines, whole, out, job.out_stride);
   for (Index k = whole; k < 2 * job.out_size; ++k) {
-    for (Index r = 0; r < lines; ++r) out[r * job.out_stride + k] = picked[k * kLanes<T> + r];
+    for (Index r = 0; r < lines; ++r) out[r * job.out_stride + k] = y[k * kLanes<T> + r];
   }
 }
 
@@ -157,7 +146,7 @@ void fourier(const FourierJob<T>& job) {
       fourier_rows(job, job.in + first * job.in_stride, job.out + first * job.out_stride, lines, x,
                    y);
     } else {
-      fourier_columns(job, job.in + 2 * first, job.out + 2 * first, lines, x, y);
+      fourier_columns(job, job.in + 2 * first, job.out + 2 * first, lines, x);
     }
   }
 }

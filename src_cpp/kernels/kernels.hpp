@@ -199,15 +199,17 @@ struct Term {
   Rows<const T> rows;
 };
 
-// For each of `lines`: out(i) = sum_j roots[j pick[i] mod size] in(gather[j]), where in(-1) is 0,
-// roots[j] = exp(-2 pi i j / size), and `size` has no prime factor above 7. Real and imaginary
-// parts alternate, without alignment. Lines that `are_rows` are contiguous and a stride apart;
-// others lie side by side, with their values a stride apart. `out` may be `in`, with the same
-// stride. Each scratch holds two vectors for each value of the longest of the three sizes.
+// For each of `lines`: out(i) = sum_j roots[j f mod size] in(gather[j]), where in(-1) is 0 and
+// roots[j] = exp(-2 pi i j / size). `size` is the product of `radices` among 2, 3, 4, 5 and 7. In
+// those, f has the digits of pick[i] in reverse order, and the first radix counts the units of f.
+// Real and imaginary parts alternate, without alignment. Lines that `are_rows` are contiguous and a
+// stride apart; others lie side by side, with their values a stride apart. `out` may be `in`, with
+// the same stride. Each scratch holds two vectors for each value of the longest of the three sizes.
 template <class T>
 struct FourierJob {
   Index size, in_size, out_size, lines;
   const Index *gather, *pick;
+  const int* radices;
   const Pair<T>* roots;
   bool are_rows;
   const T* in;
