@@ -9,6 +9,7 @@ from pathlib import Path
 
 _PROC = Path("/proc")
 _CGROUPS = Path("/sys/fs/cgroup")
+_UNLIMITED = 2**62  # bytes; version 1 has no word for it. Asking for the use takes a millisecond.
 
 # Per control-group version: the limits, the use, and the key of memory.stat that counts file
 # cache, which is included in the use but which the kernel gives back on demand. Above memory.high
@@ -86,7 +87,7 @@ def _cgroup_room() -> Iterator[int]:
     for version, folder in _cgroups("memory"):
         limit_names, use_name, cache_key = _MEMORY_FILES[version]
         limits = [limit for name in limit_names if (limit := _number(folder / name)) is not None]
-        if limits:
+        if limits and min(limits) < _UNLIMITED:
             cache = sum(
                 _number(folder / "memory.stat", cache_key.format(state)) or 0
                 for state in ("active", "inactive")

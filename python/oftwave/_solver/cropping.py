@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from oftwave._base.memory import InsufficientMemoryError, require_memory
+from oftwave._base.memory import available_bytes
 from oftwave._discrete.axes import AxisOperator
 from oftwave._discrete.workspace import Guess
 from oftwave._engines.accelerated.direct import direct_steps
@@ -36,6 +36,7 @@ from oftwave._sources.pieces import Box, Piece, overlap
 # Costs in steps of one unknown, from bench/cropping.py: of a node of the padded box, and fixed.
 _FFT_COST, _FIXED_COST = 7, 2e6
 _LEAST_GAIN = 2  # the expected steps are good to about this factor
+_LEAST_FIELDS = 3  # that any plain solve takes
 _SLACK = 2**22  # bytes; the interpreter's own needs vary by as much
 _SAMPLES = 2000
 
@@ -95,6 +96,8 @@ class _BoxSource(BoundSource):
 class Cropping(Reduction):
     """From the whole grid's `plan` and `medium`, for the `sources` whose pieces are given. Only
     `inner` takes memory."""
+
+    cost: float  # expected of each source, in steps of one unknown
 
     def __init__(
         self,
@@ -222,25 +225,20 @@ class Cropper(Direct):
             steps = min(steps, direct_steps(shape, sources) / sources)
         return steps * math.prod(shape)
 
-    def _pays(self, inner: Course, convolution: Convolution, sources: int) -> bool:
-        cost = self._cost(inner, sources) + _FFT_COST * convolution.size + _FIXED_COST
-        return _LEAST_GAIN * cost <= self._cost(self._course, self._expected)
-
     def _affordable_threads(self, inner: Course, convolution: Convolution) -> int:
         """For the convolution, within the memory of the plain solve; 0 if even one exceeds it."""
         outer, dtype = self._course, self.plan.dtype
+        field, scratch = (n * dtype.itemsize for n in (self.problem.grid.size, convolution.scratch))
         # Throughout, the box holds its medium twice, its field, and its source in double precision.
         held = inner.bytes(0, dtype) + inner.bytes(3, dtype)
         needed = held + max(inner.bytes_of(0, dtype), convolution.peak * dtype.itemsize)
-        try:
-            require_memory(needed, "cropping")
-        except InsufficientMemoryError:
-            return 0
-        spare = outer.bytes_of(0, dtype) - outer.bytes(0, dtype) + _SLACK - needed
-        more = spare // (convolution.scratch * dtype.itemsize)
-        return min(max(1 + more, 0), self.plan.problem.threads)
+        room = outer.bytes_of(0, dtype) - outer.bytes(0, dtype) + _SLACK
+        if needed + self.plan.problem.threads * scratch > _LEAST_FIELDS * field + _SLACK:
+            room = min(room, available_bytes())
+        return min(max(1 + (room - needed) // scratch, 0), self.plan.problem.threads)
 
-    def _cropping(self, sources: Sequence[BoundSource]) -> Cropping | None:
+    def cropping(self, sources: Sequence[BoundSource]) -> Cropping | None:
+        """None unless it clearly pays."""
         least = _FFT_COST * self.problem.grid.size + _FIXED_COST
         if _LEAST_GAIN * least > self._cost(self._course, self._expected):
             return None
@@ -255,13 +253,14 @@ class Cropper(Direct):
         cropping = Cropping(self.plan, self.medium, radiator, found)
         inner = Course(replace(self.problem, grid=cropping.grid), cropping.axes, self._method, ())
         convolution = radiator.convolution(radiator.grid)
-        if not self._pays(inner, convolution, len(sources)):
+        cropping.cost = self._cost(inner, len(sources)) + _FFT_COST * convolution.size + _FIXED_COST
+        if _LEAST_GAIN * cropping.cost > self._cost(self._course, self._expected):
             return None
         radiator.threads = self._affordable_threads(inner, convolution)
         return cropping if radiator.threads else None
 
     def _cropped(self, sources: Sequence[BoundSource]) -> Route | None:
-        cropping = self._cropping(sources)
+        cropping = self.cropping(sources)
         if not cropping or (self._last and self._last[0] != cropping.radiator.box):
             self._last = None  # first, for its memory
         if not cropping:
