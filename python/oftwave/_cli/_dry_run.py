@@ -9,7 +9,11 @@ import numpy as np
 from oftwave._base.memory import available_bytes, format_bytes
 from oftwave._cli._job import Job
 from oftwave._cli._planning import TRIAL_NODES, plan_of
+from oftwave._engines.accelerated.direct import direct_steps
+from oftwave._engines.accelerated.method import Accelerated
+from oftwave._engines.accelerated.phases import Course
 from oftwave._engines.interface import Plan
+from oftwave._problem.faces import PERIODIC
 from oftwave._problem.grid import Grid
 from oftwave._problem.quantities import Material
 from oftwave._result.views import caption
@@ -34,14 +38,15 @@ def dry_run(job: Job) -> None:
     chosen = np.linspace(0, len(job.waves) - 1, min(len(job.waves), _MOST_PLANNED)).round()
     solves *= len(job.waves) / len(chosen)
     for wave, wavenumber in (job.waves[int(number)] for number in chosen):
-        plan = plan_of(job, wavenumber)
+        plan, cropping = plan_of(job, wavenumber)
         problem, ranks = plan.problem, plan.problem.ranks
         with ranks.together():
             kernels = plan.dtype, str(plan.settings.get("radius"))
             if kernels not in rates:
                 rates[kernels] = _seconds_per_update(plan)
         steps = plan.expected_steps
-        seconds = rates[kernels] * math.prod(plan.shape) * max(steps, 1) / ranks.ranks
+        updates = math.prod(plan.shape) * max(_steps_each(job, plan), 1) / ranks.ranks
+        seconds = rates[kernels] * min(updates, cropping.cost if cropping else math.inf)
         needed = plan.bytes + job.model.grid.size * plan.dtype.itemsize // ranks.ranks
         total, peak = total + seconds * solves, max(peak, needed)
         print(
@@ -49,6 +54,11 @@ def dry_run(job: Job) -> None:
             f"{problem.points_per_wavelength:.3g} points per wavelength, "
             f"{' x '.join(map(str, plan.shape))} unknowns in {plan.dtype.name}, "
             + (f"about {steps} steps" if steps else "a direct solve")
+            + (
+                f"; cropped to {' x '.join(map(str, cropping.grid.shape))} nodes"
+                if cropping
+                else ""
+            )
         )
     room = available_bytes(ranks.local)
     print(
@@ -60,6 +70,19 @@ def dry_run(job: Job) -> None:
     if job.accuracy:
         growth = LEAST_STEP**job.model.grid.ndim
         print(f"--accuracy goes on to finer grids, the next at least {growth:.2g} times as large")
+
+
+def _steps_each(job: Job, plan: Plan) -> float:
+    """As many as take the time of one solve. Sources with one Bloch vector may share factors."""
+    if (
+        isinstance(job.method, Accelerated)
+        and job.is_batched
+        and PERIODIC not in plan.problem.faces
+    ):
+        count = len(job.shots)
+        if Course(plan.problem, plan.axes, job.method, plan.guides, count).phases[0].is_direct:
+            return direct_steps(plan.shape, count) / count
+    return plan.expected_steps
 
 
 def _seconds_per_update(plan: Plan) -> float:

@@ -8,22 +8,41 @@ from typing import Any
 from numpy.typing import NDArray
 
 from oftwave._base.checks import require_ndim
+from oftwave._base.ranks import as_ranks
 from oftwave._cli._report import Report
 from oftwave._cli._sources import Shot
 from oftwave._problem.faces import PERIODIC, Faces
+from oftwave._problem.grid_medium import ModelOnGrid
+from oftwave._problem.medium import as_medium
+from oftwave._result.outside import lie_beyond, medium_beyond
 from oftwave._sources.incident import IncidentWave, PlaneWave
-from oftwave._sources.interpolation import Probe
+from oftwave._sources.interpolation import Probe, outside_error
 from oftwave._sources.placement import Placement
 from oftwave._sources.source import PointSource
 from oftwave.io import Model
 from oftwave.io._scene import Scene
 
 
-def check_places(rough: Placement, shots: Sequence[Shot], receivers: NDArray) -> None:
-    """Whether sources, targets and receivers lie on the grid."""
+def check_receivers(
+    rough: Placement, model: Model, receivers: NDArray, may_lie_beyond: bool
+) -> None:
+    """Whether the field will be known there. Unasked, one beyond the grid is taken for a slip."""
+    is_beyond, grid = lie_beyond(rough, receivers), rough.grid
+    with warnings.catch_warnings(action="ignore"):
+        Probe(rough, receivers[~is_beyond], name="receiver")
+    if len(beyond := receivers[is_beyond]):
+        if not may_lie_beyond:
+            advice = "; if that is meant, set --receivers-beyond"
+            raise outside_error("receiver", rough, beyond, advice)
+        medium = as_medium(model._medium(rough.wavenumber), grid)
+        on_grid = ModelOnGrid(medium, grid, rough.faces, sharp=False)
+        medium_beyond("receiver", rough, on_grid, as_ranks(None), beyond)
+
+
+def check_places(rough: Placement, shots: Sequence[Shot]) -> None:
+    """Whether sources and targets lie on the grid."""
     grid, faces = rough.grid, rough.faces
     with warnings.catch_warnings(action="ignore"):
-        Probe(rough, receivers, name="receiver")
         for shot in shots:
             try:
                 if shot.target is not None:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from oftwave._base.checks import positive
 from oftwave._cli._axes import axes_of
-from oftwave._cli._foresight import check_places, settled
+from oftwave._cli._foresight import check_places, check_receivers, settled
 from oftwave._cli._grid import faces_of
 from oftwave._cli._model import model_of
 from oftwave._cli._model_options import QUANTITIES
@@ -45,6 +45,7 @@ class Job:
     coarsen: bool
     accuracy: float | None
     labels: dict[str, Any]
+    is_batched: bool  # a wave's shots may be solved together
 
     @property
     def count(self) -> int:
@@ -123,11 +124,11 @@ def make_job(file: Path, options: dict[str, Any], comm: Any) -> Job:
     shots = shots_of(options, model, axes)
     solver_options = {name: options.get(name) for name in ("rtol", "threads", "bloch")}
     solver_options.update(boundary=faces, dtype=options.get("precision"), comm=comm)
-    solver_options["crop"] = not options.get("no_crop")
+    solver_options["crop"] = not (options.get("no_crop") or options.get("checkpoint"))
     receivers = receivers_of(options, axes, len(waves) * len(shots))
-    check_places(
-        Placement(model.grid, min(wavenumbers), faces, (1.0,) * len(axes), 1e-3), shots, receivers
-    )
+    rough = Placement(model.grid, min(wavenumbers), faces, (1.0,) * len(axes), 1e-3)
+    check_receivers(rough, model, receivers, options.get("receivers_beyond", False))
+    check_places(rough, shots)
     report = Report.of(options, model.grid, [axis.name for axis in axes])
     return Job(
         model,
@@ -140,6 +141,7 @@ def make_job(file: Path, options: dict[str, Any], comm: Any) -> Job:
         options.get("coarsen", False),
         accuracy,
         _labels(file, options, model, axes),
+        len(shots) > 1 and not options.keys() & {"checkpoint", "accuracy"},
     )
 
 

@@ -177,6 +177,9 @@ SOLVE = {
             _A_FILE,
             "a table with a row for each; takes :columns=X,Z and the like",
         ),
+        switch(
+            "receivers_beyond", "let receivers lie beyond open faces where the medium is uniform"
+        ),
     ],
     "what to measure": MEASURES,
     "the solver": [

@@ -7,12 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from oftwave._base.memory import InsufficientMemoryError
 from oftwave._cli._job import Job
 from oftwave._engines.interface import Plan
 from oftwave._problem.coefficients import has_density
 from oftwave._problem.faces import has_axis
 from oftwave._problem.grid import Grid
 from oftwave._problem.quantities import Material
+from oftwave._solver.cropping import Cropper, Cropping
+from oftwave._solver.route import Route
 from oftwave._solver.routing import choose_route
 from oftwave.io._scale import Span
 
@@ -43,15 +46,30 @@ def _excerpt(job: Job, wavenumber: float, small: Grid) -> dict[str, Any]:
     return {"grid": grid, "m": medium, "wavenumber": wavenumber * shortening}
 
 
-def plan_of(job: Job, wavenumber: float) -> Plan:
-    """Planning reads the medium at every node, so a huge problem is planned in a small box that is
+def _cropping(route: Route, job: Job) -> Cropping | None:
+    """For the first source. The route takes memory for the medium alone."""
+    if not isinstance(route, Cropper):
+        return None
+    try:
+        route.build()
+    except InsufficientMemoryError:
+        return None
+    with warnings.catch_warnings(action="ignore"):
+        return route.cropping([route.bind(job.shots[0].source)])
+
+
+def plan_of(job: Job, wavenumber: float) -> tuple[Plan, Cropping | None]:
+    """For the whole grid, and the box that will do instead if that is known.
+
+    Planning reads the medium at every node, so a huge problem is planned in a small box that is
     then stretched."""
     arguments, grid = job.arguments(wavenumber), job.model.grid
     lengths, spacing = np.ptp(grid.bounds, axis=1), np.array(grid.spacing)
     ample = job.model._shortest(wavenumber) / _AMPLE_POINTS
     finest = np.minimum(spacing, ample) if job.accuracy else spacing
     if np.prod(lengths / finest + 1) <= _MOST_SURVEYED:
-        return choose_route(**arguments, source=job.shots[0].source, check_memory=False).plan
+        route = choose_route(**arguments, source=job.shots[0].source, check_memory=False)
+        return route.plan, _cropping(route, job)
 
     if job.coarsen:
         finest = spacing = np.maximum(spacing, np.minimum(ample, lengths / TRIAL_NODES[3]))
@@ -62,6 +80,5 @@ def plan_of(job: Job, wavenumber: float) -> Plan:
         problem = choose_route(**arguments, check_memory=False).plan.problem
     added = (lengths - np.ptp(small.bounds, axis=1)) / problem.grid.spacing
     whole = Grid((problem.grid.shape + added.round().astype(int)).tolist(), problem.grid.spacing)
-    return job.method.plan(
-        replace(problem, grid=whole, survey=replace(problem.survey, sections={}))
-    )
+    survey = replace(problem.survey, sections={})
+    return job.method.plan(replace(problem, grid=whole, survey=survey)), None

@@ -4,7 +4,7 @@ import errno
 import os
 import shutil
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,7 @@ from oftwave._base.memory import format_bytes
 from oftwave._base.outputs import check_target
 from oftwave._base.ranks import Ranks, as_ranks
 from oftwave._base.signals import answer_signals, holding_signals
+from oftwave._cli._batches import Attempt, attempt, batches, solve_together
 from oftwave._cli._dry_run import dry_run, format_seconds
 from oftwave._cli._identity import require_one_job
 from oftwave._cli._job import Job, make_job
@@ -23,10 +24,12 @@ from oftwave._cli._parts import Parts, RecordParts
 from oftwave._cli._pictures import check_picture, check_style, check_view, figure_of, save_picture
 from oftwave._cli._problem_file import read_problem, with_flags
 from oftwave._cli._report import lines
+from oftwave._cli._sources import Shot
 from oftwave._cli._spectrum import spectrum
 from oftwave._cli._table import records_in, write_table
 from oftwave._output.reader import ResultFile
 from oftwave._result.views import caption
+from oftwave._solver.route import Route
 from oftwave._solver.solution import Solution
 from oftwave._solver.solver import Solver
 
@@ -167,54 +170,73 @@ class _Run:
         if finished and self._parts:
             self.say(f"{len(finished)} of {job.count} solves are already in {self._parts.folder}")
         for number, (wave, wavenumber) in enumerate(job.waves):
-            solver = None  # frees the last one's memory first
-            for index, shot in enumerate(job.shots, number * len(job.shots)):
-                if index in finished:
-                    continue
-                start = time.perf_counter()
-                solver = solver or Solver(
-                    **job.arguments(wavenumber),
-                    progress=False if self._options.get("quiet") else None,
+            numbered = enumerate(job.shots, number * len(job.shots))
+            if shots := {index: shot for index, shot in numbered if index not in finished}:
+                yield from self._solve_wave(shots, wavenumber, job.labels_at(wave, wavenumber))
+
+    def _solve_wave(
+        self, shots: dict[int, Shot], wavenumber: float, labels: dict[str, Any]
+    ) -> list[ConvergenceError]:
+        options, start, failures = self._options, time.perf_counter(), []
+        solver = Solver(
+            **self._job.arguments(wavenumber), progress=False if options.get("quiet") else None
+        )
+        groups: Iterable[tuple[list[int], Route | None]] = (([index], None) for index in shots)
+        if self._job.is_batched:
+            groups = batches(solver, {index: shot.source for index, shot in shots.items()})
+        for indices, route in groups:
+            sources, phasings = zip(*(shots[i].phased(solver) for i in indices), strict=True)
+            with self._undisturbed(self._path(indices[-1])):
+                attempts = (
+                    solve_together(route, list(sources), options.get("maxiter"))
+                    if route
+                    else iter([self._solve_alone(solver, indices[0], sources[0])])
                 )
-                source, phasing = shot.phased(solver)
-                labels = job.labels_at(wave, wavenumber) | shot.labels | phasing
-                with self._undisturbed(self._path(index)):
-                    failures = self._solve(solver, index, source, labels, start)
-                yield from failures
+                seconds = (time.perf_counter() - start) / len(indices)
+                for index, phasing in zip(indices, phasings, strict=True):
+                    named = labels | shots[index].labels | phasing
+                    failures += self._finish(index, *next(attempts), named, seconds)
+            del route, attempts  # before the next take their memory
+            start = time.perf_counter()
+        return failures
 
     def _path(self, index: int) -> Path:
         return self._parts.paths[index] if self._parts else self._output
 
-    def _solve(
-        self, solver: Solver, index: int, source: Any, labels: dict[str, Any], start: float
-    ) -> list[ConvergenceError]:
-        job, options, failures = self._job, self._options, []
-        checkpoint = options.get("checkpoint")
-        if checkpoint and self._parts:
-            checkpoint = checkpoint.with_stem(f"{checkpoint.stem}-{index}")
+    def _checkpoint(self, index: int) -> Path | None:
+        path: Path | None = self._options.get("checkpoint")
+        return path.with_stem(f"{path.stem}-{index}") if path and self._parts else path
+
+    def _solve_alone(self, solver: Solver, index: int, source: Any) -> Attempt:
+        options, checkpoint = self._options, self._checkpoint(index)
         if checkpoint and checkpoint.exists():
             self.say(f"resuming from {checkpoint}")
         limits = {key: options[key] for key in ("maxiter", "checkpoint_interval") if key in options}
-        try:
-            solution = solver.solve(source, checkpoint=checkpoint, **limits)
-        except ConvergenceError as error:
-            solution = error.solution
-            failures.append(ConvergenceError(str(error), None, error.reason))
+        return attempt(lambda: solver.solve(source, checkpoint=checkpoint, **limits))
+
+    def _finish(
+        self,
+        index: int,
+        solution: Solution,
+        failure: ConvergenceError | None,
+        labels: dict[str, Any],
+        seconds: float,
+    ) -> list[ConvergenceError]:
+        job = self._job
         solution.settings.update(labels)
-        seconds = time.perf_counter() - start
         self._measure_and_save(index, solution)
-        if checkpoint and not failures:
+        if (checkpoint := self._checkpoint(index)) and not failure:
             self._on_first_rank(lambda: checkpoint.unlink(missing_ok=True))
         self.say(
             f"[{index + 1}/{job.count}] "
             * bool(self._parts)
-            + f"{caption(solution.settings)}: {'NOT CONVERGED, ' * bool(failures)}"
+            + f"{caption(solution.settings)}: {'NOT CONVERGED, ' * bool(failure)}"
             f"residual {solution.residual:.1e} after {solution.steps} steps in "
             f"{format_seconds(seconds)}; {job.resolution(solution)}"
         )
         for line in lines(solution.settings, job.receivers):
             self.say(line)
-        return failures
+        return [failure] if failure else []
 
     def _measure_and_save(self, index: int, solution: Solution) -> None:
         receivers = self._job.receivers

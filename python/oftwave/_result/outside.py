@@ -20,7 +20,7 @@ from oftwave._problem.grid_medium import GridMedium
 from oftwave._result.directions import Reals, single_walls
 from oftwave._result.far_field import ring_areas
 from oftwave._result.green import green
-from oftwave._result.radiation import Radiation
+from oftwave._result.radiation import Radiation, uniform_ambient
 from oftwave._sources.bound import BoundSource
 from oftwave._sources.interpolation import lie_outside, outside_error
 from oftwave._sources.placement import Placement
@@ -29,13 +29,24 @@ _CHUNK = 2**16  # pairs of a point and a node that are handled at once
 _NEAREST = 0.4  # cells: at about this distance G is what a source on a node gives that node
 _NEAR = 3  # cells, within which the nodes are too coarse a quadrature
 _WARN_ABOVE = 30  # times the tolerance, as for interpolation
+_EVEN = 1e-3  # of m, by which the faces may vary however strong the scatterer is
+_UNEVEN = "; beyond them the field is known if the medium is uniform on the open faces"
+
+
+def _is_open(placement: Placement) -> NDArray[np.bool_]:
+    return np.isin(placement.faces, ["open", "robin"])
+
+
+def _guide_axis(placement: Placement) -> int | None:
+    """The only axis that waves leave by, if that is so in flat coordinates."""
+    leaky = np.flatnonzero(_is_open(placement).any(axis=1))
+    return int(leaky[0]) if len(leaky) == 1 and not has_axis(placement.faces) else None
 
 
 def lie_beyond(placement: Placement, points: Reals) -> NDArray[np.bool_]:
     """Whether points are outside the grid, but neither behind a wall nor at a negative radius."""
-    is_open = np.isin(placement.faces, ["open", "robin"])
     low, high = np.transpose(placement.grid.bounds)
-    ahead = points.clip(*np.where(is_open.T, [low, high], [[-np.inf], [np.inf]]))
+    ahead = points.clip(*np.where(_is_open(placement).T, [low, high], [[-np.inf], [np.inf]]))
     return lie_outside(placement, points) & ~lie_outside(placement, ahead)
 
 
@@ -155,6 +166,25 @@ def _in_guide(
     return values
 
 
+def medium_beyond(
+    name: str, placement: Placement, medium: GridMedium, ranks: Ranks, points: Reals
+) -> complex:
+    """m at `points` that `lie_beyond` the grid, and are called `name`. Collective.
+
+    Raises ValueError where the field there cannot be known.
+    """
+    refuse = functools.partial(outside_error, name, placement, points)
+    if not _is_open(placement).any(axis=1).all() and _guide_axis(placement) is None:
+        raise refuse("; beyond them the field is known in free space and in straight, flat guides")
+    try:
+        ambient = uniform_ambient(medium, ranks)
+    except ValueError:
+        raise refuse(_UNEVEN) from None
+    if not ambient.m_spread < _EVEN * abs(ambient.m):
+        raise refuse(_UNEVEN)
+    return ambient.m
+
+
 def field_beyond(
     placement: Placement,
     field: NDArray,
@@ -163,21 +193,11 @@ def field_beyond(
     ranks: Ranks,
     points: Reals,
 ) -> NDArray[np.complex128]:
-    """At `points`, shape (n, ndim), that `lie_beyond` the grid. Collective.
-
-    Raises ValueError where the field there is not known.
-    """
-    refuse = functools.partial(outside_error, "points", placement, points)
-    leaky = np.flatnonzero(np.isin(placement.faces, ["open", "robin"]).any(axis=1))
-    is_guide = len(leaky) == 1 and not has_axis(placement.faces)
-    if len(leaky) < placement.grid.ndim and not is_guide:
-        raise refuse("; beyond them the field is known in free space and in straight, flat guides")
-    try:
-        radiation = Radiation(field, medium, source, placement.wavenumber, ranks)
-    except ValueError:
-        radiation = None
-    if radiation is None or radiation.stack.interfaces or not (m := radiation.stack.m[0]):
-        raise refuse("; beyond them the field is known if the medium is uniform on the open faces")
-    if is_guide:
-        return ranks.add(_in_guide(placement, m, int(leaky[0]), field, medium.rows, points))
+    """At `points`, shape (n, ndim), where `medium_beyond` allows. Collective."""
+    m = medium_beyond("points", placement, medium, ranks, points)
+    if source.wave and source.wave.stack.interfaces:
+        raise outside_error("points", placement, points, _UNEVEN)
+    if (axis := _guide_axis(placement)) is not None:
+        return ranks.add(_in_guide(placement, m, axis, field, medium.rows, points))
+    radiation = Radiation(field, medium, source, placement.wavenumber, ranks)
     return _in_free_space(placement, radiation, ranks, points)

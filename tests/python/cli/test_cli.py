@@ -14,6 +14,7 @@ from PIL import Image
 from scipy.special import hankel1
 
 import oftwave as ow
+from oftwave._solver.route import Direct
 
 WATER = "solve water.npy --quantity speed --spacing 10"
 SHOT = f"{WATER} --frequency 20 --source 300,200"
@@ -103,6 +104,54 @@ def test_no_crop(monkeypatch):
         assert run(f"{SHOT} --receiver 150,100 --overwrite {flag}") == 0
         assert bool(ow.io.load_solution("result.h5").settings["crop"]) == (not flag)
         np.testing.assert_allclose(recorded(), [green(20, (300, 200), (150, 100))], rtol=1e-2)
+
+
+def test_a_dry_run_foresees_the_box(capsys):
+    np.save("wide.npy", np.full((500, 400), 1500.0))
+    line = SHOT.replace("water", "wide")
+    assert run(f"{line} --dry-run") == 0
+    foreseen = re.search(r"cropped to (\d+) x (\d+) nodes", capsys.readouterr().out).groups()
+    assert run(line) == 0
+    box = ow.io.load_solution("result.h5").settings["crop"]
+    assert list(map(int, foreseen)) == [stop - first for first, stop in box]
+    assert run(f"{line} --dry-run --no-crop") == 0
+    assert "cropped" not in capsys.readouterr().out
+
+
+def test_receivers_beyond_the_grid(capsys):
+    line = f"{SHOT} --receiver 150,100 --receiver 4000,-900"
+    assert run(line) == 2
+    assert "found (4000.0, -900.0); if that is meant, set --rec" in capsys.readouterr().err
+    assert run(f"{line} --receivers-beyond") == 0
+    exact = green(20, (300, 200), [(150, 100), (4000, -900)])
+    np.testing.assert_allclose(recorded(), [exact], rtol=1e-2)
+
+    np.save("water.npy", np.full((61, 1), 1500.0) + np.arange(41))
+    for flags, reason in (("", "uniform on the open faces"), ("--boundary neumann", "found (4000")):
+        assert run(f"{SHOT} --receiver 4000,100 --receivers-beyond --dry-run {flags}") == 2
+        error = capsys.readouterr().err
+        assert "receiver must lie inside the grid's bounds" in error and reason in error
+
+
+def test_sources_share_a_factorisation_and_fail_one_by_one(capsys, monkeypatch):
+    together, sizes = Direct.solve_together, []
+
+    def counted(route, sources, request):
+        sizes.append(len(sources))
+        return together(route, sources, request)
+
+    monkeypatch.setattr(Direct, "solve_together", counted)
+    monkeypatch.setenv("OFTWAVE_INSTRUCTION_SET", "baseline")  # four lanes
+    sources = [(100 + 20 * i, 200) for i in range(6)]
+    flags = " ".join(f"--source {x},{z}" for x, z in sources)
+    line = f"{WATER} --frequency 20 {flags} --receiver 150,50 --preconditioner direct"
+    assert run(line) == 0
+    assert sizes == [4, 2]
+    np.testing.assert_allclose(recorded()[:, 0], green(20, (150, 50), sources), rtol=1e-2)
+    assert ow.io.load_solution("result.h5", 5).settings["source"].endswith("(200, 200)")
+
+    assert run(f"{line} --overwrite --maxiter 1 --rtol 1e-8") == 3
+    assert re.search("raise --maxiter.*6 of 6 solves failed", capsys.readouterr().err)
 
 
 def test_two_pass_and_coarsen():

@@ -1,5 +1,7 @@
 """The field at points outside the grid."""
 
+import warnings
+
 import numpy as np
 import pytest
 
@@ -111,3 +113,13 @@ def test_a_point_next_to_a_source_on_the_face_is_rough():
         solution.at([(-0.2, 4)])
     wanted = exact.green_function([(-1, 4)], (0, 4.1), wavenumber=K)
     assert distance(solution.at([(-1, 4)]), wanted) < 1e-2
+
+
+def test_a_strong_scatterer_does_not_excuse_uneven_faces():
+    grid = ow.Grid((24, 24), 0.02, -0.23)
+    m = 1 + np.linspace(0, 0.05, 24) + np.zeros(grid.shape)
+    m[10:14, 10:14] = -100
+    with warnings.catch_warnings(action="ignore"):
+        found = ow.solve(grid, m, ow.PointSource((0.15, 0)), wavenumber=2 * np.pi)
+    with pytest.raises(ValueError, match="uniform on the open faces"):
+        found.at([(30, 0)])
