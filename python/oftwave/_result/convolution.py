@@ -54,7 +54,7 @@ class _Axis:
         size, around = _fast_size(high - low + 1), 2 * _fast_size(half)
         is_even = may_fold and around <= _EVEN_EXCESS * size
         self._axis, self.count, self.size = axis, len(targets), around if is_even else size
-        nodes = np.arange(self.size)
+        nodes, self._instruction_set = np.arange(self.size), instruction_set()
         self.held = self.size // 2 + 1 if is_even else self.size
         self._order = np.append(nodes[: self.held], nodes[: self.held - 1 : -1])
         offsets = (
@@ -87,7 +87,7 @@ class _Axis:
             out = np.empty((*values.shape[:axis], len(pick), *values.shape[axis + 1 :]), dtype)
         lift = (None,) * (3 - values.ndim)
         arguments = values[lift], out[lift], axis + len(lift), gather, self._roots[dtype], pick
-        _CORES[dtype.itemsize].transform(*arguments, instruction_set())
+        _CORES[dtype.itemsize].transform(*arguments, self._instruction_set)
         return out
 
     def of_kernel(self, values: NDArray, out: NDArray | None = None) -> NDArray:

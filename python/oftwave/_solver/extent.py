@@ -1,6 +1,7 @@
 """Where on a grid the medium differs from its surroundings, and where a source is not zero."""
 
-from collections.abc import Iterable, Sequence
+import math
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,21 +33,30 @@ def _trimmed(piece: Piece, is_kept: NDArray[np.bool_]) -> Piece | None:
     return Piece(corner, piece.values[found])
 
 
-def scatterer(medium: GridMedium) -> list[Box] | None:
-    """The box, if any, outside which the operator is that of a uniform medium. None if the medium
-    is not uniform on the faces, or the box is large."""
-    whole, boxes = tuple(map(range, medium.grid.shape)), list[Box]()
+def _departures(medium: GridMedium) -> Iterator[Box]:
+    """Boxes that cover the nodes whose coefficients are not those of the first."""
     fills = [part.flat[0] for part in medium.block(slice(0, 1)).parts[1:]]
-    for rows in medium.blocks():
+    if not medium.has_density:
+        if found := medium.extent(fills[0]):
+            yield tuple(range(span.start, span.stop) for span in found)
+        return
+    for rows in medium.blocks():  # m and b are stored over the density, which rounds them
         for part, fill in zip(medium.block(rows).parts[1:], fills, strict=True):
             least = _ROUNDING * np.finfo(part.dtype).eps * abs(fill)
             piece = _trimmed(Piece.on(rows, part), part != fill)
             if piece and (piece := _trimmed(piece, abs(piece.values - fill) > least)):
-                boxes = [hull([*boxes, piece.box])]
-        for box in boxes:
-            is_inside = hull([grown(box, [1] * len(box)), whole]) == whole
-            if not is_inside or np.prod(list(map(len, box))) > _LARGEST_SHARE * medium.grid.size:
-                return None
+                yield piece.box
+
+
+def scatterer(medium: GridMedium) -> list[Box] | None:
+    """The box, if any, outside which the operator is that of a uniform medium. None if the medium
+    is not uniform on the faces, or the box is large."""
+    whole, boxes = tuple(map(range, medium.grid.shape)), list[Box]()
+    for found in _departures(medium):
+        boxes = [box := hull([*boxes, found])]
+        is_inside = hull([grown(box, [1] * len(box)), whole]) == whole
+        if not is_inside or math.prod(map(len, box)) > _LARGEST_SHARE * medium.grid.size:
+            return None
     reach = list(map(len, medium.stagger)) or [0] * len(whole)
     return [grown(box, reach) for box in boxes]
 

@@ -124,7 +124,7 @@ def test_receivers_beyond_the_grid(capsys):
     assert "found (4000.0, -900.0); if that is meant, set --rec" in capsys.readouterr().err
     assert run(f"{line} --receivers-beyond") == 0
     exact = green(20, (300, 200), [(150, 100), (4000, -900)])
-    np.testing.assert_allclose(recorded(), [exact], rtol=1e-2)
+    np.testing.assert_allclose(recorded(), exact, rtol=1e-2)
 
     np.save("water.npy", np.full((61, 1), 1500.0) + np.arange(41))
     for flags, reason in (("", "uniform on the open faces"), ("--boundary neumann", "found (4000")):
@@ -148,7 +148,7 @@ def test_sources_share_a_factorisation_and_fail_one_by_one(capsys, monkeypatch):
     assert run(line) == 0
     assert sizes == [4, 2]
     np.testing.assert_allclose(recorded()[:, 0], green(20, (150, 50), sources), rtol=1e-2)
-    assert ow.io.load_solution("result.h5", 5).settings["source"].endswith("(200, 200)")
+    assert ow.io.load_solution("result.h5", index=5).settings["source"].endswith("(200, 200)")
 
     assert run(f"{line} --overwrite --maxiter 1 --rtol 1e-8") == 3
     assert re.search("raise --maxiter.*6 of 6 solves failed", capsys.readouterr().err)

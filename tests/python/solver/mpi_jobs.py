@@ -141,7 +141,7 @@ def _idle_planes():
     x, y = np.ogrid[-edge : 420 - edge, -100:100]
     packet = np.exp(1.5j * (0.6 * x + 0.8 * y) - (x / 3) ** 2 - (y / 20) ** 2)  # on a slab's edge
     for shot in (ow.PointSource((30, 100)), packet):
-        found, expected = solver.solve(shot), ow.solve(wide, 1, shot, wavenumber=1.5)
+        found, expected = solver.solve(shot), ow.solve(wide, 1, shot, wavenumber=1.5, crop=False)
         assert found.settings["krylov"][0] == "march"
         assert found.steps == expected.steps
         assert distance(whole(found), expected.field) < 1e-5
