@@ -3,6 +3,7 @@
 #include "bindings/direct.hpp"
 #include "bindings/domain.hpp"
 #include "bindings/fourier.hpp"
+#include "bindings/one_way.hpp"
 #include "bindings/operator.hpp"
 #include "bindings/two_pass.hpp"
 
@@ -17,6 +18,7 @@ void bind_precision(py::module_ module) {
   bind_iterations<T>(module);
   bind_direct<T>(module);
   bind_fourier<T>(module);
+  bind_one_way<T>(module);
 }
 
 }  // namespace

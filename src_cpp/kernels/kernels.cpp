@@ -3,6 +3,7 @@
 #include "kernels/dense.hpp"
 #include "kernels/flux.hpp"
 #include "kernels/fourier.hpp"
+#include "kernels/modal.hpp"
 #include "kernels/stencil.hpp"
 #include "kernels/tridiagonal.hpp"
 
@@ -16,6 +17,6 @@ constexpr Kernels<T> kTable{kLanes<T>,       eliminate<T>, substitute<T>, solve_
 }  // namespace
 
 extern const KernelSet OFTWAVE_KERNEL_SET;
-const KernelSet OFTWAVE_KERNEL_SET{kTable<float>, kTable<double>, &kDenseTable};
+const KernelSet OFTWAVE_KERNEL_SET{kTable<float>, kTable<double>, &kDenseTable, &kModalTable};
 
 }  // namespace oftwave

@@ -248,11 +248,13 @@ struct Kernels {
 };
 
 struct DenseKernels;
+struct ModalKernelSet;
 
 struct KernelSet {
   Kernels<float> single_precision;
   Kernels<double> double_precision;
   const DenseKernels* dense;
+  const ModalKernelSet* modal;
 };
 
 }  // namespace oftwave

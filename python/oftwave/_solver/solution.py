@@ -36,7 +36,7 @@ class Solution(SolutionData):
         ``||g - A v|| / ||g||``, recomputed from the final field over all unknowns. After
         cropping they are those of the box ``settings["crop"]``, which holds all of g, and its PML.
     steps : int
-        ADI steps taken, all passes and cycle stages counted; and direct iterations.
+        ADI steps taken, all passes and cycle stages counted; direct iterations; one-way sweeps.
     converged : bool
         Whether the residual, or a power's estimated error, was measured and is within ``rtol``.
     history : ndarray

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import zip_longest
 from typing import Any
 
@@ -29,6 +30,7 @@ from oftwave._engines.accelerated.iteration import (
     iterate,
     run_together,
 )
+from oftwave._engines.accelerated.one_way import OneWayStart
 from oftwave._engines.accelerated.phases import Course, Phase
 from oftwave._engines.interface import Failure, Outcome, Settings, Snapshot, Watcher, require_room
 
@@ -88,10 +90,18 @@ class Run:
             state = self._watcher.resumed
             self._watcher.restore(self.space, {"v": self.v})
             state["phase"] = min(state["phase"], len(self._course.phases) - 1)
-        elif guess is not None:
-            self._start_from(guess)
         limit = maxiter or round(self._watcher.steps + 20 * self._course.phases[-1].patience)
-        is_warm = guess is not None or bool(self._watcher.resumed)
+        goes_on = bool(self._watcher.resumed) or (guess is not None and maxiter is not None)
+        start = None if goes_on else OneWayStart.choose(self._course, self.space, self._g)
+        if start:
+            state["used"].append("one-way")
+            reload = partial(self._load, self.space, self._g, self.scale)
+            residual = start.run(self._g, reload, self._snapshot(state), self._watcher, limit)
+            if residual is not None:
+                return self._outcome(residual, start.notes(), None)
+        if guess is not None and not self._watcher.resumed:
+            self._start_from(guess)
+        is_warm = guess is not None or bool(self._watcher.resumed or start)
         goal = Goal(self._problem.rtol, self._problem.aim, self._course.first_goal, is_warm)
         return (yield from self._converge(state, goal, limit))
 
