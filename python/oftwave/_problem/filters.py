@@ -25,7 +25,6 @@ INSET = 1e-7
 
 _TAPS = np.arange(-REACH, REACH + 1)
 _LIFT_TAPS = np.arange(-8, 9)
-_ROUNDING = 1e-12  # cells; that of a position a few thousand cells out
 _PHASES = 256  # entries to a cell in the table of a kernel's integral
 _KAISER = 5.0  # the prototype's; 3 rings and 7 blurs, and both raise a glass disc's error
 # What lies beyond an open face goes to the depths d below REACH, with the weights REACH - d times
@@ -199,10 +198,9 @@ def step_weights(
 ) -> tuple[NDArray, NDArray]:
     """The centers of steps at `t`, and what the filter adds to their values at the nodes."""
     centers = np.rint(t).astype(np.intp)
-    weights = line.steps(kernel, between, t, centers) - (centers[:, None] + _TAPS >= t[:, None])
-    if kernel is CELL_AVERAGE:  # so that voxels on the grid's own cells need no averaging
-        weights[abs(weights) < _ROUNDING] = 0
-    return centers, weights
+    return centers, line.steps(kernel, between, t, centers) - (
+        centers[:, None] + _TAPS >= t[:, None]
+    )
 
 
 def cell_weights(line: Line, kernel: Kernel, between: bool, cells: NDArray) -> tuple[NDArray, ...]:

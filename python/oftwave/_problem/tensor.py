@@ -49,8 +49,6 @@ class _Axis:
 
     def filtered(self, values: NDArray, axis: int, kernel: Kernel | None, between: bool) -> NDArray:
         centers, weights = self._weights(kernel, between)
-        if not weights.any():
-            return self.at_nodes(values, axis)
         result = _separable.filter_steps(
             as_three_axes(values, axis), self.picks, centers - self.nodes.start, weights
         )
@@ -82,11 +80,11 @@ class Tile:
         between: bool = False,
     ) -> NDArray:
         """The same through `kernel`, or else at the points `between` the nodes and the next."""
-        result = values.astype(np.result_type(values, float), copy=False)
+        values = values.astype(np.result_type(values, float), copy=False)
         for axis in range(values.ndim) if axes is None else axes:
             if values.shape[axis] > 1:
-                result = self._axes[axis].filtered(result, axis, kernel, between)
-        return result.copy() if np.may_share_memory(result, values) else result
+                values = self._axes[axis].filtered(values, axis, kernel, between)
+        return values
 
 
 def _tiles(lines: Sequence[Line], planes: Sequence[NDArray], window: Window) -> list[Tile]:

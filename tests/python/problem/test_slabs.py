@@ -37,12 +37,3 @@ def test_slabs_beyond_the_plain_ones(monkeypatch, background, free, is_kept):
         pairs = zip(remembered.block(rows).parts, medium.block(rows).parts, strict=True)
         assert all(np.array_equal(*pair) for pair in pairs)
     assert len(asked) == 6 if is_kept else len(asked) > 6
-
-
-def test_voxels_on_the_grids_own_cells_are_their_own_averages_but_not_shared():
-    values = 1 + np.random.default_rng(0).random(GRID.shape)
-    voxels = ow.media.Voxels(values, GRID)
-    nominal = ModelOnGrid(voxels, GRID, FACES, True).block(slice(0, 120)).nominal
-    for found in (nominal, voxels.sample(GRID)):
-        assert np.array_equal(found, values)
-        assert not np.shares_memory(found, values)
