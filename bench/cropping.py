@@ -29,6 +29,18 @@ PROBLEMS: dict[str, tuple[ow.Grid, Any, Any]] = {
     "lens": (ow.Grid((400, 300), 0.23, -25), Luneburg((0, 0), 10), WAVE),
     "glass disc": (ow.Grid((400, 400), 0.11, -22), Sphere((0, 0), 4, 2.25), WAVE),
     "point, lossy": (ow.Grid((70, 70, 70), 0.3, -10), 1 + 0.01j, POINT),
+    "point, very lossy": (ow.Grid((90, 90, 90), 0.3, -13), 1 + 0.3j, POINT),
+    "point in 2D, lossy": (ow.Grid((700, 700), 0.25, -87), 1 + 0.1j, ow.PointSource((0, 0))),
+    "cell": (
+        ow.Grid((110, 90, 90), 0.25, -11),
+        Sphere((0, 0, 0), 4, 1.05),
+        ow.PlaneWave((1, 0, 0)),
+    ),
+    "large cell": (
+        ow.Grid((90, 90, 90), 0.25, -11),
+        Sphere((0, 0, 0), 6, 1.03),
+        ow.PlaneWave((1, 0, 0)),
+    ),
     "bowl on a face": (
         ow.Grid((120, 56, 56), 0.3, (0, -8.25, -8.25)),
         1,
@@ -54,7 +66,7 @@ def row(name: str) -> list[str]:
     layers, radii = np.sum(plain.settings["layer"], axis=1), plain.settings["radius"]
     box = cropped.settings["crop"]
     core = tuple(range(a + radius, b - radius) for (a, b), radius in zip(box, radii, strict=True))
-    convolution = Convolution(core, tuple(map(range, grid.shape)), 1)
+    convolution = Convolution(core, tuple(map(range, grid.shape)))
     q = np.ones(list(map(len, core)), plain.field.dtype)
     fft = timed(convolution, q, [K * h for h in grid.spacing], 1)[1]
     step = long / (plain.steps * np.prod(layers + grid.shape))

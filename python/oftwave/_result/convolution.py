@@ -13,7 +13,8 @@ import functools
 import itertools
 import math
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Executor, ThreadPoolExecutor
+from contextlib import nullcontext
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,6 +26,7 @@ from oftwave._sources.pieces import Box
 
 _CORES = {8: _core.complex64, 16: _core.complex128}
 _CHUNK = 2**15  # values that a thread handles at once, which then stay in its cache
+_LANES = 16  # lines that the widest kernel transforms at once
 _TEMPORARIES = 6  # arrays of that size
 _EVEN_EXCESS = 1.15  # in length, that is worth paying for a kernel whose transform is half as long
 
@@ -32,7 +34,13 @@ _EVEN_EXCESS = 1.15  # in length, that is worth paying for a kernel whose transf
 def _chunks(count: int, each: int) -> list[slice]:
     """Of `count` items with `each` values."""
     step = max(_CHUNK // each, 1)
+    step -= step % _LANES * (step > _LANES)
     return [slice(first, min(first + step, count)) for first in range(0, count, step)]
+
+
+def _in_chunks(pool: Executor | None, work: Callable[[slice], None], count: int, each: int) -> None:
+    chunks = _chunks(count, each)
+    list(pool.map(work, chunks) if pool and len(chunks) > 1 else map(work, chunks))
 
 
 @functools.lru_cache
@@ -105,10 +113,9 @@ class _Axis:
 class Convolution:
     """From the nodes `sources` to `targets`, in 2D or 3D. Making one takes no memory."""
 
-    def __init__(self, sources: Box, targets: Box, threads: int) -> None:
+    def __init__(self, sources: Box, targets: Box) -> None:
         pairs = list(zip(sources, targets, strict=True))
         self._axes = [_Axis(axis, *pair, may_fold=axis == 1) for axis, pair in enumerate(pairs)]
-        self._threads = threads
         self._kernel_shape = [len(axis.distances) for axis in self._axes]
         self._kernel_shape[1] = self._axes[1].held
         self._work_shape = [max(map(len, pair)) for pair in pairs]
@@ -130,16 +137,9 @@ class Convolution:
         """The most values that are held at once on one thread, the result included."""
         return math.prod(self._work_shape) + math.prod(self._kernel_shape) + self.scratch
 
-    def _in_chunks(self, work: Callable[[slice], None], count: int, each: int) -> None:
-        """Whole chunks share out among threads better than their FFTs do."""
-        chunks = _chunks(count, each)
-        if (threads := min(self._threads, len(chunks))) == 1:
-            list(map(work, chunks))
-            return
-        with ThreadPoolExecutor(threads) as pool:
-            list(pool.map(work, chunks))
-
-    def _kernel(self, phases: Sequence[float], index: complex, dtype: np.dtype) -> NDArray:
+    def _kernel(
+        self, phases: Sequence[float], index: complex, dtype: np.dtype, pool: Executor | None
+    ) -> NDArray:
         """Transformed along axis 1."""
         lengths = (axis.distances * kh for axis, kh in zip(self._axes, phases, strict=True))
         along, *others = (length**2 for length in np.ix_(*lengths))
@@ -150,10 +150,12 @@ class Convolution:
             values = green(np.sqrt(squares, out=squares), index, len(phases), dtype)
             self._axes[1].of_kernel(values, kernel[rows])
 
-        self._in_chunks(transform, len(kernel), across.size)
+        _in_chunks(pool, transform, len(kernel), across.size)
         return kernel
 
-    def _convolve(self, q: NDArray, kernel: NDArray, scale: float, work: NDArray) -> None:
+    def _convolve(
+        self, q: NDArray, kernel: NDArray, scale: float, work: NDArray, pool: Executor | None
+    ) -> None:
         """Leaves the result in the first corner of `work`, which has room for all of axis 1."""
         first, second, *others = self._axes
         given, wanted = map(slice, q.shape[2:]), (slice(axis.count) for axis in others)
@@ -177,15 +179,20 @@ class Convolution:
         def back(rows: slice) -> None:
             second.to_targets(result[rows], result[rows, : second.count])
 
-        self._in_chunks(forth, len(sources), sources[0].size)
-        self._in_chunks(multiply, second.held, self.size // second.size)
-        self._in_chunks(back, len(result), result[0].size)
+        _in_chunks(pool, forth, len(sources), sources[0].size)
+        _in_chunks(pool, multiply, second.held, self.size // second.size)
+        _in_chunks(pool, back, len(result), result[0].size)
 
-    def __call__(self, q: NDArray, phases: Sequence[float], m: complex) -> NDArray:
+    def __call__(
+        self, q: NDArray, phases: Sequence[float], m: complex, threads: int = 1
+    ) -> NDArray:
         """v in (m + Laplacian / k^2) v = q, in the precision of `q`. `phases` are k times the
         spacings."""
         work, shape = np.empty(self._work_shape, q.dtype), [axis.count for axis in self._axes]
-        self._convolve(q, self._kernel(phases, cmath.sqrt(m), q.dtype), -math.prod(phases), work)
+        with ThreadPoolExecutor(threads) if threads > 1 else nullcontext() as pool:
+            kernel = self._kernel(phases, cmath.sqrt(m), q.dtype, pool)
+            self._convolve(q, kernel, -math.prod(phases), work, pool)
+        del kernel
         # The result moves to the front, and the rest is given back: a copy would take more memory.
         packed = work.reshape(-1)[: math.prod(shape)].reshape(shape)
         for rows in _chunks(shape[0], packed[0].size):

@@ -25,21 +25,26 @@ def _spherical(r: NDArray, k: complex, size: NDArray, dtype: np.dtype) -> NDArra
 
 
 def _cylindrical(r: NDArray, k: complex, dtype: np.dtype) -> NDArray:
-    """Hankel's H0(k r), by DLMF 10.17.5 where that holds: it is ten times faster than SciPy."""
+    """i H0(k r) / 4, by DLMF 10.17.5 where that holds: it is ten times faster than SciPy."""
     from scipy.special import hankel1, j0, y0
 
     precision, radians = np.finfo(dtype), abs(k) * r
     inverse = 1 / np.maximum(radians, _ASYMPTOTIC).astype(precision.dtype)
-    terms = [cmath.sqrt(2 * abs(k) / (1j * math.pi * k))]
-    while abs(terms[-1]) > precision.eps * _ASYMPTOTIC ** ((n := len(terms)) - 1):
+    terms = [cmath.sqrt(abs(k) * 1j / (8 * math.pi * k))]
+    while abs(terms[-1] / terms[0]) > precision.eps * _ASYMPTOTIC ** ((n := len(terms)) - 1):
         terms.append(terms[-1] * (2 * n - 1) ** 2 * abs(k) / (8j * n * k))
-    wave = np.full(r.shape, terms[-1], dtype)
-    for term in reversed(terms[:-1]):
-        wave *= inverse
-        wave += term
-    wave *= _spherical(r, k, np.sqrt(inverse), dtype)
+    wave, series = _spherical(r, k, np.sqrt(inverse), dtype), np.empty(r.shape, dtype)
+    for part, out in ((np.real, series.real), (np.imag, series.imag)):
+        first, *middle, last = part(terms).tolist()
+        total = inverse * last
+        for term in reversed(middle):
+            total += term
+            total *= inverse
+        np.add(total, first, out=out)
+    wave *= series
     near = radians[is_near := radians < _ASYMPTOTIC]
-    wave[is_near] = hankel1(0, near * (k / abs(k))) if k.imag else j0(near) + 1j * y0(near)
+    hankel = hankel1(0, near * (k / abs(k))) if k.imag else j0(near) + 1j * y0(near)
+    wave[is_near] = 0.25j * hankel
     return wave
 
 
@@ -50,5 +55,5 @@ def green(r: NDArray, k: complex, ndim: int, dtype: DTypeLike = complex) -> NDAr
     if ndim == 3:
         return _spherical(r, k, (1 / (4 * math.pi)) / r.astype(real, copy=False), dtype)
     if ndim == 2:
-        return 0.25j * _cylindrical(r, k, dtype)
+        return _cylindrical(r, k, dtype)
     return 0.5j / k * _spherical(r, k, np.ones(1, real), dtype)

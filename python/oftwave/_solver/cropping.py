@@ -17,9 +17,9 @@ from oftwave._base.memory import available_bytes
 from oftwave._discrete.axes import AxisOperator
 from oftwave._discrete.workspace import Guess
 from oftwave._engines.accelerated.direct import direct_steps
-from oftwave._engines.accelerated.method import Accelerated
+from oftwave._engines.accelerated.method import Accelerated, AcceleratedPlan
 from oftwave._engines.accelerated.phases import Course
-from oftwave._engines.interface import Method, Outcome, Plan
+from oftwave._engines.interface import Method, Outcome
 from oftwave._problem.grid import Grid
 from oftwave._problem.grid_medium import ArraysOnGrid, GridMedium
 from oftwave._problem.problem import Problem
@@ -94,14 +94,13 @@ class _BoxSource(BoundSource):
 
 
 class Cropping(Reduction):
-    """From the whole grid's `plan` and `medium`, for the `sources` whose pieces are given. Only
-    `inner` takes memory."""
+    """From the whole grid's `plan` and `medium`, for the `sources` whose pieces are given."""
 
     cost: float  # expected of each source, in steps of one unknown
 
     def __init__(
         self,
-        plan: Plan,
+        plan: AcceleratedPlan,
         medium: GridMedium,
         radiator: Radiator,
         sources: Mapping[BoundSource, list[Piece]],
@@ -110,10 +109,11 @@ class Cropping(Reduction):
         self.radiator, self._sources, grid = radiator, sources, medium.grid
         corner = np.multiply([span.start for span in radiator.box], grid.spacing) + grid.origin
         self.grid = Grid(list(map(len, radiator.box)), grid.spacing, corner)
-        self.axes = list(map(_shortened, plan.axes, self.grid.shape))
+        self.inner = self._box_problem()
+        axes = list(map(_shortened, plan.axes, self.grid.shape))
+        self.plan = replace(plan, problem=self.inner, axes=axes)
 
-    @cached_property
-    def inner(self) -> Problem:  # type: ignore[override]
+    def _box_problem(self) -> Problem:
         outer, found, box = self.outer, self.outer.survey, self.radiator.box
         medium = _on_box(outer.medium, box, self.grid)
         m = medium.block(medium.rows).m
@@ -142,7 +142,7 @@ class Cropping(Reduction):
         return on_rows
 
     def field(self, solution: Solution) -> NDArray:
-        return self.radiator(solution.field, self.radiator.grid)
+        return self.radiator(solution.field)
 
     @property
     def notes(self) -> dict[str, object]:
@@ -163,7 +163,7 @@ class _Cropped(Reduced):
 
         def on_grid(progress: Progress) -> Any:
             assert callback
-            whole = replace(progress, _extract=lambda: radiate(progress.field(), radiate.grid))
+            whole = replace(progress, _extract=lambda: radiate(progress.field()))
             return callback(whole)
 
         return super().solve(source, replace(request, callback=on_grid if callback else None))
@@ -182,6 +182,7 @@ class Cropper(Direct):
     """A direct route that crops whenever that clearly pays for the sources at hand. Its own engine
     keeps the medium, and serves all else."""
 
+    plan: AcceleratedPlan
     _method: Accelerated
     _expected = 1  # sources
     _last: tuple[Box, Route] | None = None  # which serves again if the box stays the same
@@ -204,10 +205,6 @@ class Cropper(Direct):
         return super().expecting(sources)._with(_expected=sources)
 
     @cached_property
-    def _course(self) -> Course:
-        return Course(self.problem, self.plan.axes, self._method, self.plan.guides)
-
-    @cached_property
     def _background(self) -> complex:
         return complex(self.medium.block(slice(0, 1)).m.flat[0])
 
@@ -227,7 +224,7 @@ class Cropper(Direct):
 
     def _affordable_threads(self, inner: Course, convolution: Convolution) -> int:
         """For the convolution, within the memory of the plain solve; 0 if even one exceeds it."""
-        outer, dtype = self._course, self.plan.dtype
+        outer, dtype = self.plan.course, self.plan.dtype
         field, scratch = (n * dtype.itemsize for n in (self.problem.grid.size, convolution.scratch))
         # Throughout, the box holds its medium twice, its field, and its source in double precision.
         held = inner.bytes(0, dtype) + inner.bytes(3, dtype)
@@ -240,7 +237,7 @@ class Cropper(Direct):
     def cropping(self, sources: Sequence[BoundSource]) -> Cropping | None:
         """None unless it clearly pays."""
         least = _FFT_COST * self.problem.grid.size + _FIXED_COST
-        if _LEAST_GAIN * least > self._cost(self._course, self._expected):
+        if _LEAST_GAIN * least > self._cost(self.plan.course, self._expected):
             return None
         if (boxes := self._scatterer) is None:
             return None
@@ -250,11 +247,12 @@ class Cropper(Direct):
                 return None
             found[source], boxes = pieces, [*boxes, *(piece.box for piece in pieces)]
         radiator = Radiator(self.plan, self._background, hull(boxes))
+        if math.prod(span.stop - span.start for span in radiator.box) > self.problem.grid.size:
+            return None
         cropping = Cropping(self.plan, self.medium, radiator, found)
-        inner = Course(replace(self.problem, grid=cropping.grid), cropping.axes, self._method, ())
-        convolution = radiator.convolution(radiator.grid)
+        inner, convolution = cropping.plan.course, radiator.convolution
         cropping.cost = self._cost(inner, len(sources)) + _FFT_COST * convolution.size + _FIXED_COST
-        if _LEAST_GAIN * cropping.cost > self._cost(self._course, self._expected):
+        if _LEAST_GAIN * cropping.cost > self._cost(self.plan.course, self._expected):
             return None
         radiator.threads = self._affordable_threads(inner, convolution)
         return cropping if radiator.threads else None
@@ -266,8 +264,8 @@ class Cropper(Direct):
         if not cropping:
             return None
         if not self._last:
-            plan = replace(self.plan, problem=cropping.inner, axes=cropping.axes)
-            inner = Direct.of(plan, self._method).expecting(len(sources))
+            inner = Direct.of(cropping.plan, self._method)
+            inner = inner.expecting(len(sources)) if len(sources) > 1 else inner
             self._last = cropping.radiator.box, inner
         return _Cropped(cropping, self._last[1])
 

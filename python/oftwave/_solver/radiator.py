@@ -25,9 +25,9 @@ from oftwave._sources.weights import reach
 # Cells, for each digit of rtol beyond two, after which the stencil's near field of a source on one
 # node is the Green function's: measured down to 1e-8, at 3 and at 8 points a wavelength.
 _NEAR_CELLS = 2
-# Radians over which the box's field fades into the radiated one. They differ by about rtol, and
-# over less than a radian that would count for more in a slope.
-_FADING = 1.5
+# Radians over which the box's field fades into the radiated one. They differ by what the layers
+# reflect, which the fading must absorb: over a quarter of this, that left a residual of 5 rtol.
+_FADING = 2 * math.pi
 
 
 class Radiator:
@@ -39,15 +39,13 @@ class Radiator:
         self._m, self._core, self._kh, self.threads = m, core, problem.kh, problem.threads
         self._weights, self._shape = [axis.weights for axis in plan.axes], problem.grid.shape
         near = _NEAR_CELLS * max(-math.log10(problem.rtol) - 2, 1) * max(problem.kh)
-        self._fading = [round(_FADING / (kh * abs(m) ** 0.5)) for kh in problem.kh]
-        margins = [
-            max(axis.reach, round(near / kh) + cells)
-            for axis, kh, cells in zip(plan.axes, problem.kh, self._fading, strict=True)
-        ]
+        margins, self._fading = [], []
+        for axis, kh in zip(plan.axes, problem.kh, strict=True):
+            clear = round(near / kh)
+            margins.append(max(axis.reach, clear + round(_FADING / (kh * abs(m) ** 0.5)) - 1))
+            self._fading.append(margins[-1] - clear)
         self.box, self.grid = grown(core, margins), tuple(map(range, self._shape))
-
-    def convolution(self, nodes: Box) -> Convolution:
-        return Convolution(self._core, nodes, self.threads)
+        self.convolution = Convolution(core, self.grid)
 
     def _sources(self, v: NDArray) -> NDArray:
         core = within(self._core, self.box)
@@ -60,10 +58,11 @@ class Radiator:
                 along += weight * (before + after - twice)
         return q
 
-    def __call__(self, v: NDArray, nodes: Box) -> NDArray:
-        """The box's field `v` on any `nodes`."""
-        field = self.convolution(nodes)(self._sources(v), self._kh, self._m)
-        if all(shared := overlap(self.box, nodes)):
+    def __call__(self, v: NDArray, nodes: Box | None = None) -> NDArray:
+        """The box's field `v` on any `nodes`; by default the grid's."""
+        convolve = Convolution(self._core, nodes) if nodes else self.convolution
+        field = convolve(self._sources(v), self._kh, self._m, self.threads)
+        if all(shared := overlap(self.box, nodes := nodes or self.grid)):
             own, ramps = within(shared, self.box), []
             for size, cells, span in zip(v.shape, self._fading, own, strict=True):
                 depths = np.minimum(np.arange(1, size + 1), np.arange(size, 0, -1))[span]

@@ -60,8 +60,8 @@ def test_the_convolution_is_the_sum_over_all_nodes(seed):
         points = np.where(is_clear[..., None], nodes, node + 1) * phases
         wanted -= q[index] * exact.green_function(points, node * phases, wavenumber=1, m=m)
     for dtype, allowed in ((np.complex64, 2e-6), (np.complex128, 1e-13)):
-        found = Convolution(sources, targets, 1 + seed % 4 // 3)(
-            q.astype(dtype), phases.tolist(), m
+        found = Convolution(sources, targets)(
+            q.astype(dtype), phases.tolist(), m, 1 + seed % 4 // 3
         )
         assert found.dtype == dtype
         assert distance(found[is_clear], wanted[is_clear] * phases.prod()) < allowed
@@ -70,8 +70,8 @@ def test_the_convolution_is_the_sum_over_all_nodes(seed):
 def test_the_convolution_knows_its_memory_and_threads_change_nothing():
     sources, targets = (range(5, 25),) * 3, (range(90), range(70), range(60))
     q = np.random.default_rng(0).standard_normal((20, 20, 20)).astype(np.complex64)
-    two = Convolution(sources, targets, 2)(q, [1.5] * 3, 1)
-    convolution = Convolution(sources, targets, 1)
+    convolution = Convolution(sources, targets)
+    two = convolution(q, [1.5] * 3, 1, threads=2)
     tracemalloc.start()
     one = convolution(q, [1.5] * 3, 1)
     kept, peak = tracemalloc.get_traced_memory()
@@ -142,6 +142,21 @@ def test_it_changes_the_field_by_a_few_rtol(always, name):
     cropped, plain = both(grid, m, source, rtol=rtol)
     assert distance(cropped.field, plain.field) < 5 * rtol
     assert cropped.field.dtype == plain.field.dtype
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_returned_field_solves_the_equation_across_the_seam(always, seed):
+    """By the plain solve's operator, wherever that does not read its layers."""
+    rng = np.random.default_rng(seed)
+    grid = ow.Grid((90, 110), rng.uniform(0.1, 0.16, 2), -5)
+    x, y = np.ix_(*grid.axes)
+    m = 1 + 0.02j * (seed % 2) + rng.uniform(0.3, 1) * np.exp(-((x / 0.5) ** 2) - (y / 0.7) ** 2)
+    g = np.exp(-((x - rng.uniform(-1, 1)) ** 2 + (y - 1) ** 2) / 0.3**2)
+    found = ow.solve(grid, m, g, wavenumber=K)
+    assert np.diff(found.settings["crop"]).max() < 80
+    plain, reach = ow.Solver(grid, m, wavenumber=K), max(found.settings["radius"])
+    residual = plain.to_grid(plain.operator() @ plain.to_unknowns(found.field)) - g
+    assert np.linalg.norm(residual[reach:-reach, reach:-reach]) < 1e-3 * np.linalg.norm(g)
 
 
 def test_all_that_is_derived_agrees_with_the_plain_solve(always, tmp_path):
@@ -234,6 +249,7 @@ def test_it_composes_with_other_reductions(always, grid, options):
         {"boundary": ["open", ("neumann", "open")]},
         {"boundary": ["open", "periodic"]},
         {"method": ow.Accelerated(radius=4)},
+        {"m": 1, "wavenumber": 1e-5},
     ],
 )
 def test_what_is_not_cropped(always, changes):

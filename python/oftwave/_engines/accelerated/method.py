@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from oftwave._discrete.fitting import fit_axes
 from oftwave._discrete.workspace import check_ranks
@@ -85,18 +86,17 @@ class Accelerated(Options, Method):
 class AcceleratedPlan(Plan):
     method: Accelerated
 
-    @property
-    def _course(self) -> Course:
+    @cached_property
+    def course(self) -> Course:
         return Course(self.problem, self.axes, self.method, self.guides)
 
     @property
     def bytes(self) -> int:
-        course = self._course
-        return course.bytes_of(0, self.dtype)
+        return self.course.bytes_of(0, self.dtype)
 
     @property
     def expected_steps(self) -> int:
-        return self._course.expected_steps
+        return self.course.expected_steps
 
     @property
     def identity(self) -> Mapping[str, object]:
@@ -106,4 +106,4 @@ class AcceleratedPlan(Plan):
         return replace(self.method, radius=max(self.settings["radius"]), preconditioner="sweeps")
 
     def build(self) -> Engine:
-        return AcceleratedEngine(self, self._course.fitted(0, self.dtype, held=0))
+        return AcceleratedEngine(self, self.course.fitted(0, self.dtype, held=0))
