@@ -212,7 +212,7 @@ def _wall_taps(
         return found
 
     taps: dict[tuple[int, int, int], complex] = {}
-    for depth in range(1, radius + 1):
+    for depth in range(1, radius + 1) if faces != ("open", "open") else ():
         for ghost, inward in ((-depth, 1), (last + depth, -1)):
             for column, factor in images(ghost):
                 for distance in range(depth, min(radius, depth + last) + 1):

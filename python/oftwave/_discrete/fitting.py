@@ -64,6 +64,9 @@ def _widened(
         if guide.is_slow(mode)
     ]
 
+    if not slowest:
+        return design(None)
+
     def error(stencil: _Stencil) -> float:
         asked = axis, stencil.weights, problem.kh[axis]
         errors = (g.sensitivity * (g.shift(mode, *asked) - least) for g, mode, least in slowest)
@@ -137,9 +140,10 @@ def fit_axes(problem: Problem, radius: int | None, cells: int | None) -> Fit:
                 designed = layer(tuple(weights), at_face, length, slowest, matched)
                 # A stretch within reach of a varying density leaves a small false m there, and in a
                 # box far below a wavelength that is large beside the true one.
-                is_kept_clear = stagger is not None and waves[-1] < _FINE and not cells
-                clear = np.ones(len(weights) // 2 if is_kept_clear else 0)
-                layers[side] = replace(designed, stretch=np.append(clear, designed.stretch))
+                if stagger is not None and waves[-1] < _FINE and not cells:
+                    clear = np.ones(len(weights) // 2)
+                    designed = replace(designed, stretch=np.append(clear, designed.stretch))
+                layers[side] = designed
                 error = max(error, designed.error)
         if faces[0] == "axis":
             # An error at the wall moves the modes as one of the stencil does, and a Robin face's

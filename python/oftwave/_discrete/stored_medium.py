@@ -28,11 +28,11 @@ def _pick(values: NDArray, axis: int, first: int, stop: int) -> NDArray:
 
 def _runs(indices: NDArray) -> list[slice]:
     """Of consecutive ones among sorted `indices`."""
-    runs: list[slice] = []
-    for index in indices.tolist():
-        first = runs.pop().start if runs and runs[-1].stop == index else index
-        runs.append(slice(first, index + 1))
-    return runs
+    if not len(indices):
+        return []
+    gaps = np.flatnonzero(indices[1:] - indices[:-1] > 1).tolist()
+    ends = zip([0, *(gap + 1 for gap in gaps)], [*gaps, -1], strict=True)
+    return [slice(int(indices[first]), int(indices[last]) + 1) for first, last in ends]
 
 
 class StoredMedium(GridMedium):

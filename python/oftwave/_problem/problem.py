@@ -89,9 +89,10 @@ class Problem:
         They are rounded up to steps, so that a small change of the medium seldom changes the
         discretisation. No step begins at a round number such as 1.
         """
-        exact = self.kh[axis] * np.sqrt(self.survey.moduli if moduli is None else moduli)
-        step = _STEADY_STEP if self.is_steady else _STEP
-        return np.minimum(step ** np.ceil(np.log(exact) / np.log(step) - _SHIFT), _WIDEST_BAND)
+        kh, step = self.kh[axis], _STEADY_STEP if self.is_steady else _STEP
+        moduli = self.survey.moduli if moduli is None else moduli
+        powers = (math.log(kh * math.sqrt(modulus), step) for modulus in moduli.tolist())
+        return np.array([min(step ** math.ceil(power - _SHIFT), _WIDEST_BAND) for power in powers])
 
     def path(self, axis: int) -> float:
         """How many cells a typical wave has travelled; walls send it across the box again."""

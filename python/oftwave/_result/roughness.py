@@ -4,7 +4,7 @@ Powers are in the units of the flux Im(conj(v) dv/dn) / (k h)^2, summed over a f
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -64,16 +64,15 @@ def _varying(sampler: Sampler) -> Lattice | None:
     return tuple(range(span.start, span.stop) for span in box) if box else None
 
 
-def _stairs(steps: NDArray, wave: float) -> tuple[NDArray, NDArray]:
-    """Which `steps` along axis 0 lead from one level to another at once, or by a cell's average;
-    and those steps, the latter weighed down to their second order."""
-    sizes = abs(steps)
+def _stairs(sizes: NDArray) -> tuple[NDArray, NDArray]:
+    """Which steps of these `sizes` along axis 0 lead from one level to another at once, and which
+    by a cell's average."""
     inner, pairs = sizes[1:-1], sizes[1:-2] + sizes[2:-1]
-    single, double = np.zeros((2, *steps.shape), bool)
+    single, double = np.zeros((2, *sizes.shape), bool)
     single[1:-1] = np.maximum(sizes[:-2], sizes[2:]) < _LEVEL * inner
     double[1:-2] = np.maximum(sizes[:-3], sizes[3:]) < _VERY_LEVEL * pairs
     double[1:] |= double[:-1].copy()
-    return single | double, steps * np.where(single, 1, double * min(wave, 1))
+    return single, double
 
 
 def _parts(values: NDArray, problem: Problem, axis: int) -> Iterator[tuple[bool, NDArray]]:
@@ -82,8 +81,11 @@ def _parts(values: NDArray, problem: Problem, axis: int) -> Iterator[tuple[bool,
     nodes = np.arange(-ORDER, len(values) + ORDER)
     steps = np.diff(values.take(nodes, 0, mode="wrap" if is_round else "clip"), axis=0)
     if not problem.is_filtered:
-        are_stairs, stairs = _stairs(steps, problem.kh[axis] * math.sqrt(problem.survey.sharpest))
-        if squared(steps[are_stairs]).sum() > _STAIR_SHARE * squared(steps).sum():
+        single, double = _stairs(sizes := abs(steps))
+        are_stairs, squares = single | double, sizes * sizes
+        if squares[are_stairs].sum() > _STAIR_SHARE * squares.sum():
+            wave = problem.kh[axis] * math.sqrt(problem.survey.sharpest)
+            stairs = steps * np.where(single, 1, double * min(wave, 1))  # averages: second order
             steps[are_stairs] = 0
             yield True, roughness(stairs, 1)
     yield False, roughness(steps, 1)
@@ -96,10 +98,13 @@ class _Lines(NamedTuple):
     part: Lattice
     axis: int
     m: NDArray
-    density: NDArray
+    density: NDArray | None
     v: NDArray
 
-    def _incident(self, index: Sequence[NDArray]) -> NDArray | float:
+    def _incident(self, places: NDArray) -> NDArray | float:
+        if self.sampler.source.background is None:
+            return 0.0
+        index = np.unravel_index(places, self.v.shape)
         return self.sampler.incident(
             self.part, (*index[1 : self.axis + 1], index[0], *index[self.axis + 1 :])
         )
@@ -117,22 +122,26 @@ class _Lines(NamedTuple):
             found += (2 * math.asin(min(float(chord) / 2, 1)) / sampler.problem.kh[other]) ** 2
         return found
 
-    def sums(self, rough: NDArray, bare: NDArray | int, of_density: bool) -> tuple | None:
+    def sums(self, rough: NDArray, bare: NDArray | None, of_density: bool) -> tuple | None:
         """The figures of `Jumps`, for these lines alone. The incident wave meets the roughness of
         its own `bare` stack exactly."""
-        sizes, kh = abs(rough), self.sampler.problem.kh[self.axis]
-        index = np.nonzero(sizes > _FAINT * sizes.max())
-        before, after = (
-            ((index[0] + step).clip(0, len(rough) - 1), *index[1:]) for step in (-1, 1)
-        )
-        r, moduli = sizes[index], np.maximum(abs(self.m[before]), abs(self.m[after]))
-        share = 1 - np.broadcast_to(bare, rough.shape)[index] / rough[index]
+        sizes, kh, width = abs(rough).ravel(), self.sampler.problem.kh[self.axis], rough[0].size
+        places = np.flatnonzero(sizes > _FAINT * sizes.max())  # in the flattened lines
+        before = np.where(places < width, places, places - width)
+        after = np.where(places < len(sizes) - width, places + width, places)
+        m, v = abs(self.m).ravel(), self.v.ravel()
+        r, moduli = sizes[places], np.maximum(m[before], m[after])
+
+        def picked(values: NDArray) -> NDArray:
+            return np.broadcast_to(values, rough.shape).ravel()[places]
+
+        share = 1 if bare is None else 1 - picked(bare) / picked(rough)
         if of_density:
-            scattered = (self.v[after] - self.v[before]) / (2 * kh)
+            scattered = (v[after] - v[before]) / (2 * kh)
             total = scattered + share * (self._incident(after) - self._incident(before)) / (2 * kh)
         else:
-            scattered, r = self.v[index], r * np.broadcast_to(self.density, rough.shape)[index]
-            total = scattered + share * self._incident(index)
+            scattered, r = v[places], r if self.density is None else r * picked(self.density)
+            total = scattered + share * self._incident(places)
         strength = r**2 * squared(total)
         if not (power := float(strength.sum())):
             return None
@@ -141,7 +150,9 @@ class _Lines(NamedTuple):
         lines = rough.reshape(len(rough), -1)
         flatness = squared(lines.sum(axis=1)).sum() / squared(lines).sum() / lines.shape[1]
         if flatness > _FLAT:
-            along = _SLANTED * flatness * self._along(int(index[0][strength.argmax()])) * kh**2
+            along = (
+                _SLANTED * flatness * self._along(int(places[strength.argmax()]) // width) * kh**2
+            )
             wave = math.sqrt(max(wave**2 - along, (1 - _SLANTED) * wave**2))
         return power * kh**2 / wave, (r * squared(scattered)).sum(), wave, size, flatness
 
@@ -166,9 +177,10 @@ def jumps(sampler: Sampler, count: float) -> Iterator[Jumps]:
     parts = [lattice(box, count, axis) for axis, box in enumerate(boxes)]
     found = sampler.media(parts), sampler.densities(parts), sampler.fields(parts)
     for axis, (box, part, *values) in enumerate(zip(boxes, parts, *found, strict=True)):
-        lines = _Lines(sampler, part, axis, *(np.moveaxis(one, axis, 0) for one in values))
-        many, has_density = weight(box, part), sampler.medium.has_density
-        own = _coefficients(lines.m, lines.density if has_density else None)
+        order = axis, *range(axis), *range(axis + 1, len(box))
+        m, density, v = (np.ascontiguousarray(one.transpose(order)) for one in values)
+        lines = _Lines(sampler, part, axis, m, density if sampler.medium.has_density else None, v)
+        many, own = weight(box, part), _coefficients(m, lines.density)
         stack: list[NDArray | None] = [None] * len(own)
         if bare and axis == wave.stack.axis:
             along = (slice(None),) * axis + (slice(part[axis].start, part[axis].stop),)
@@ -176,6 +188,6 @@ def jumps(sampler: Sampler, count: float) -> Iterator[Jumps]:
         for of_density, (coefficient, flat) in enumerate(zip(own, stack, strict=True)):
             exact = {} if flat is None else dict(_parts(flat, problem, axis))
             for are_stairs, rough in _parts(coefficient, problem, axis):
-                if sums := lines.sums(rough, exact.get(are_stairs, 0), bool(of_density)):
+                if sums := lines.sums(rough, exact.get(are_stairs), bool(of_density)):
                     power, shift, *others = sums
                     yield Jumps(bool(of_density), are_stairs, many * power, many * shift, *others)

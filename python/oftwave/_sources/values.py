@@ -58,7 +58,9 @@ class BoundValues(BoundSource):
     def _keep(self, rows: slice, medium: GridMedium) -> NDArray | None:
         block = self._read(self._grid, rows)
         kept = self._copy.keep(rows, block)
-        if kept is not None and not np.isfinite(kept.view(kept.real.dtype)).all():
+        with np.errstate(over="ignore", invalid="ignore"):
+            is_doubtful = kept is not None and not np.isfinite(kept.sum())
+        if is_doubtful:
             _require_finite(compact(block), rows)
         self._copied = slice(medium.rows.start, rows.stop)
         return None if kept is None else block
