@@ -4,6 +4,7 @@ The box keeps the whole grid's stencils and layers, so its equations are those o
 with the layers moved in.
 """
 
+import cmath
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -178,6 +179,14 @@ class _Cropped(Reduced):
         return answer
 
 
+def _share_travelled(problem: Problem, shape: Sequence[int]) -> float:
+    """Of the way across so many nodes, after which loss has left less than rtol of a wave."""
+    found = problem.survey
+    decay = cmath.sqrt(complex(found.greatest, found.least_loss)).imag
+    efolds = decay * math.hypot(*np.multiply(shape, problem.kh)) / 2
+    return 1 / max(efolds / -math.log(problem.rtol), 1)
+
+
 class Cropper(Direct):
     """A direct route that crops whenever that clearly pays for the sources at hand. Its own engine
     keeps the medium, and serves all else."""
@@ -216,8 +225,8 @@ class Cropper(Direct):
 
     def _cost(self, course: Course, sources: int) -> float:
         """Of each of so many sources, in steps of one unknown."""
-        steps: float = course.expected_steps
         shape = [axis.size for axis in course.axes]
+        steps = course.expected_steps * _share_travelled(course.problem, shape)
         if self.batch > 1:
             steps = min(steps, direct_steps(shape, sources) / sources)
         return steps * math.prod(shape)

@@ -261,6 +261,13 @@ def test_a_small_problem_is_not_worth_it():
     assert ow.solve(LENS_GRID, LENS, WAVE, wavenumber=K).settings["crop"] is False
 
 
+def test_nor_are_waves_that_soon_die_away():
+    grid, points = ow.Grid((600, 600), 0.25, -75), ow.PointSources([(-25, -25), (25, 25)], [1, 1])
+    for m, is_cropped in ((1, True), (1 + 0.5j, False)):
+        found = ow.solve(grid, m, points, wavenumber=K, maxiter=1, on_failure="return")
+        assert bool(found.settings["crop"]) == is_cropped
+
+
 def test_crop_is_a_truth_value():
     with pytest.raises(TypeError, match="crop must be True or False, found 'no'"):
         ow.Solver(LENS_GRID, 1, wavenumber=K, crop="no")
