@@ -153,7 +153,7 @@ class Solver:
         source : array_like or Source
             An array is the right-hand side g as it stands.
         x0 : array_like or Solution, optional
-            A first guess on the grid (`Accelerated` only).
+            A first guess on the grid (`Accelerated` only). One-way sweeps need none.
         maxiter : int, optional
             The most steps to take.
         callback : callable, optional

@@ -19,7 +19,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:the grid, with", "ignore:the sou
 @pytest.fixture
 def eager(monkeypatch):
     """Sweeps as cheap as on large grids, so that small ones choose them."""
-    monkeypatch.setattr(one_way, "cost_of", lambda *_: one_way_sweep.Cost(0, 2, 0))
+    monkeypatch.setattr(one_way, "cost_of", lambda *_: one_way_sweep.Cost(0, 4, 0))
 
 
 def eddies(grid, contrast, seed=0, is_tapered=True):
@@ -116,6 +116,17 @@ def test_further_sweeps_reach_a_tight_tolerance(eager):
     found, expected = (ow.solve(*problem, method=one, **options) for one in (None, ITERATION))
     assert found.settings["krylov"] == ["one-way"] and found.residual <= 1e-7
     assert distance(found.field, expected.field) < 3e-7
+
+
+def test_a_small_residual_that_travels_down_a_guide_is_swept_again():
+    grid, rtol = ow.Grid((1200, 36), 0.25), 2e-2
+    x, y = grid.coordinates()
+    m = 1 + 0.1 * np.exp(-(((y - 4.5) / 2) ** 4)) + 0 * x
+    g = np.exp(-(((y - 4.5) / 1.75) ** 2) - ((x - 15) / 6) ** 2 + 1j * K * np.sqrt(m.max()) * x)
+    solver, fields = ow.Solver(grid, m, wavenumber=K, rtol=rtol), []
+    found = solver.solve(g, callback=lambda progress: fields.append(progress.field()))
+    assert found.settings["krylov"] == ["one-way"]
+    assert found.history[0, 1] < rtol < distance(fields[0], found.field)
 
 
 def test_threads_change_nothing(eager):

@@ -9,8 +9,8 @@ import numpy as np
 from oftwave._base.memory import InsufficientMemoryError
 from oftwave._discrete.workspace import Field, Workspace
 from oftwave._engines.accelerated.direct import direct_steps
-from oftwave._engines.accelerated.one_way_heading import Heading, find_heading, turned
-from oftwave._engines.accelerated.one_way_sweep import Cost, cost_of, sweep
+from oftwave._engines.accelerated.one_way_heading import Heading, find_heading
+from oftwave._engines.accelerated.one_way_sweep import cost_of, sweep
 from oftwave._engines.accelerated.phases import Course
 from oftwave._engines.interface import Settings, Snapshot, Watcher, require_room
 from oftwave._engines.sampling import sample
@@ -18,7 +18,7 @@ from oftwave._engines.sampling import sample
 # The most that m may depart from its median, relative to that. Sweeps paid up to 0.2 with sharp
 # interfaces and 0.7 without (bench/one_way.py); in between, the first sweep's residual decides.
 _CONTRAST = 0.4
-_ONE_WAY_SHARE = 0.6  # of the expected steps, which a source that travels one way takes
+_PATIENCE = 0.4  # of the affordable sweeps: along a guide the third gains nothing, the fifth much
 _ERROR_SHARE = 3  # times the tolerance, as for the iteration
 _SAMPLES = 500
 
@@ -37,13 +37,12 @@ def _is_plain(course: Course) -> bool:
 
 @dataclass(frozen=True)
 class OneWayStart:
-    """Sweeps that begin along `heading`, in place of about `budget` steps."""
+    """Sweeps that begin along `heading`, of which `affordable` take as long as the iteration."""
 
     course: Course
     space: Workspace
     heading: Heading
-    cost: Cost
-    budget: float
+    affordable: float
 
     @classmethod
     def choose(cls, course: Course, space: Workspace, g: Field) -> "OneWayStart | None":
@@ -56,7 +55,7 @@ class OneWayStart:
         heading = find_heading(space, g, math.sqrt(typical) * np.array(problem.kh))
         if heading is None:
             return None
-        budget = _ONE_WAY_SHARE * course.expected_steps
+        budget: float = course.expected_steps
         if course.phases[0].is_direct:
             budget = min(budget, direct_steps(space.shape, course.sources) / course.sources)
         cost = cost_of(space, heading.axis)
@@ -68,7 +67,7 @@ class OneWayStart:
             require_room(problem, cost.bytes - spare)
         except InsufficientMemoryError:
             return None
-        return cls(course, space, heading, cost, budget)
+        return cls(course, space, heading, budget / cost.sweep)
 
     def run(
         self,
@@ -79,34 +78,38 @@ class OneWayStart:
         limit: int,
     ) -> float | None:
         """Sweep into the snapshot's field, which is zero at first, and then sweep its residual
-        while that pays. Each sweep counts as a step. Returns the true residual if the problem is
-        solved; otherwise g is the source again."""
+        back and forth while that pays. Each sweep counts as a step. Returns the true residual if
+        the problem is solved; otherwise g is the source again."""
         problem, space, heading = self.course.problem, self.space, self.heading
         v, norm = snapshot.fields["v"], space.domain.norm(g)
         kh = problem.kh[heading.axis]
         background = complex(*map(np.median, sample(space, space.domain.medium, _SAMPLES)))
-        residuals = [1.0, 1.0]
-        while watcher.steps < limit:
-            is_first = len(residuals) == 2
-            sweep(space, kh, background, heading, v, g, 1 if is_first else -1)
-            if not is_first:
+        # The residual two sweeps ago. The first sweep gains about as much as two later ones, except
+        # beside a sheet, where it errs by the contrast and the next one mends that.
+        earlier = math.inf if heading.is_sheet else 1.0
+        for count in range(limit - watcher.steps):
+            is_echo = count % 2 == 1
+            way = heading._replace(sign=-heading.sign) if is_echo else heading
+            sweep(space, kh, background, way, v, g, -1 if count else 1)
+            if count:
                 reload()
             residual = space.helmholtz.apply(g, v, g) / norm
             watcher.steps += 1
-            if not residual < 1:  # no better than nothing
+            # A sweep amplifies what travels against it, so one back is judged with the next.
+            if not residual < (math.inf if is_echo else 1):
                 space.domain.clear(v)
                 break
             goal = self._goal(space.domain.norm(v) / norm)
             watcher.record(residual)
-            watcher.tick(snapshot, residual, math.log(max(residual, goal)) / math.log(goal))
+            fallen = math.log(min(max(residual, goal), 1)) / math.log(min(goal, 0.5))
+            watcher.tick(snapshot, residual, min(fallen, 1))
             if residual <= goal:
                 return residual
-            # An echo goes only when a sweep follows it, so the rate is that of two sweeps.
-            rate = math.sqrt(residual / residuals[-2])
-            if residual * min(rate, 1) ** (self.budget / self.cost.sweep) > goal:
-                break
-            residuals.append(residual)
-            heading = turned(heading, space, g)
+            if not is_echo:
+                gain, earlier = min(residual / earlier, 1), residual
+                is_early = 0 < count < _PATIENCE * self.affordable - 1
+                if residual * gain ** (self.affordable / 2) > goal and not is_early:
+                    break
         reload()
         return None
 

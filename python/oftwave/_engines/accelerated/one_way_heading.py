@@ -21,6 +21,7 @@ class Heading(NamedTuple):
     axis: int
     sign: int
     cosine: float
+    is_sheet: bool = False
 
 
 def _moments(space: Workspace, field: Field) -> tuple[NDArray, NDArray]:
@@ -60,11 +61,5 @@ def find_heading(space: Workspace, g: Field, waves: NDArray) -> Heading | None:
         return Heading(axis, 1 if cosines[axis] > 0 else -1, min(cosine, 1))
     square = 1 - np.delete(squares, axis).sum()
     if squares[axis] >= _FLAT * np.delete(spreads, axis).sum() and square >= _COSINES[0] ** 2:
-        return Heading(axis, 1 if centres[axis] < 0.5 else -1, math.sqrt(square))
+        return Heading(axis, 1 if centres[axis] < 0.5 else -1, math.sqrt(square), True)
     return None
-
-
-def turned(heading: Heading, space: Workspace, residual: Field) -> Heading:
-    """Along the same axis, the way that most of the residual travels."""
-    correlations, _ = _moments(space, residual)
-    return heading._replace(sign=1 if correlations[heading.axis].imag > 0 else -1)
