@@ -35,9 +35,8 @@ def _store(source: BoundSource, space: Workspace, field: Field, factor: float) -
         for piece in source.pieces(space.medium):
             values, whole = floats("source", per_density(piece, space.medium)), piece.box
             if all(box := overlap(whole, held)):
-                kept = max(
-                    kept, split(values[within(box, whole)], view[:, *within(box, held)], factor)
-                )
+                parts = view[:, *within(box, held)]
+                kept = max(kept, split(values[within(box, whole)], parts, factor))
             if box != whole:
                 largest = max(largest, abs(values.real).max(), abs(values.imag).max())
     return np.max(space.ranks.gather((kept, max(kept, largest))), axis=0)
