@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from oftwave._base.checks import as_array, vectors
 from oftwave._base.progress import ProgressBar
-from oftwave._solver.linearised import Linearised, State
+from oftwave._solver.linearised import Linearised, Wavefield
 from oftwave._sources.interpolation import Probe
 from oftwave._sources.source import Source
 
@@ -126,24 +126,24 @@ class _Receivers:
     def read(self, shot: Shot, values: NDArray) -> NDArray:
         return self._probe(shot).gather(values, self._box)
 
-    def total(self, shot: Shot, state: State) -> NDArray:
-        incident = state.solution._origin.source.incident_at(shot.receivers)
-        return self.read(shot, state.values) + (0 if incident is None else incident)
+    def total(self, shot: Shot, field: Wavefield) -> NDArray:
+        incident = field.source.bound.incident_at(shot.receivers)
+        return self.read(shot, field.values) + (0 if incident is None else incident)
 
     def pull(
-        self, shots: Sequence[Shot], states: Sequence[State], rows: Sequence[NDArray], sums: Any
+        self, shots: Sequence[Shot], fields: Sequence[Wavefield], rows: Sequence[NDArray], sums: Any
     ) -> None:
         """Adds to `sums` what follows from these cotangents of the receivers' values."""
         pairs, linearised = zip(shots, rows, strict=True), self._linearised
         rights: Any = [self._probe(shot).scatter(row.conj(), self._box) for shot, row in pairs]
-        for state, adjoint in zip(states, linearised.invert(rights, True), strict=True):
-            linearised.derivative.pull(state.source, state.values, adjoint, sums)
+        for field, adjoint in zip(fields, linearised.invert(rights, True), strict=True):
+            linearised.derivative.pull(field.source, field.values, adjoint, sums)
 
 
-def _solved(linearised: Linearised, shots: list[Shot]) -> Iterator[tuple[Any, list[State]]]:
-    """A batch at a time. One source of each stands for the others in judging the grid."""
-    for batch in linearised.batches(shots):
-        yield batch, linearised.forward([shot.source for shot in batch], judged=1)
+def _solved(linearised: Linearised, shots: list[Shot]) -> Iterator[tuple[Any, list[Wavefield]]]:
+    """A batch at a time."""
+    for index, batch in enumerate(linearised.batches(shots)):
+        yield batch, linearised.wavefields([shot.source for shot in batch], index == 0)
 
 
 def misfit_gradient(groups: Groups, by: Any, progress: bool | None) -> tuple[float, Any]:
@@ -158,16 +158,16 @@ def misfit_gradient(groups: Groups, by: Any, progress: bool | None) -> tuple[flo
             heard = [shot for shot in shots if shot.weights.any()]
             linearised = make() if count == 1 else make().expecting(max(len(heard), 1))
             receivers, sums = _Receivers(linearised), linearised.derivative.sums(by_density)
-            for batch, states in _solved(linearised, heard):
+            for batch, fields in _solved(linearised, heard):
                 rows = []
-                for shot, state in zip(batch, states, strict=True):
-                    difference = receivers.total(shot, state) - shot.data
+                for shot, field in zip(batch, fields, strict=True):
+                    difference = receivers.total(shot, field) - shot.data
                     misfit += float(shot.weights @ abs(difference) ** 2) / 2
                     rows.append(shot.weights * difference)
-                receivers.pull(batch, states, rows, sums)
+                receivers.pull(batch, fields, rows, sums)
                 done += len(batch)
-                bar.update(done / count, state.solution.steps, state.solution.residual)
-                del state, states[:]  # before the next batch takes its memory
+                bar.update(done / count, field.steps, field.residual)
+                del field, fields[:]  # before the next batch takes its memory
             gradient = linearised.gradient(sums)
             by_m, density = by_m + gradient.m, density + gradient.density if by_density else None
     finally:
@@ -201,8 +201,8 @@ class Born:
         for linearised, batches in self._groups:
             derivative, receivers = linearised.derivative, _Receivers(linearised)
             change = derivative.prepared(*self._parts(np.asarray(vector)))
-            for shots, states in batches:
-                rights = [derivative.push(one.source, one.values, change) for one in states]
+            for shots, fields in batches:
+                rights = [derivative.push(one.source, one.values, change) for one in fields]
                 rows += map(receivers.read, shots, linearised.invert(rights, False))
         return np.concatenate(rows)
 
@@ -212,8 +212,8 @@ class Born:
         for linearised, batches in self._groups:
             receivers = _Receivers(linearised)
             sums = linearised.derivative.sums("density" in self._names)
-            for shots, states in batches:
-                receivers.pull(shots, states, list(itertools.islice(rows, len(shots))), sums)
+            for shots, fields in batches:
+                receivers.pull(shots, fields, list(itertools.islice(rows, len(shots))), sums)
             found = dict(zip(PARAMETERS, linearised.derivative.finished(sums), strict=True))
             total += [found[name] for name in self._names]
         return total.conj().ravel()

@@ -3,9 +3,10 @@
 A real loss changes by Re vdot(cotangent, dfield), and so by Re vdot(gradient, change).
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 from numpy.typing import NDArray
@@ -32,13 +33,19 @@ class Change(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class State:
+class Wavefield:
     """What a solve leaves for its derivatives. `values` is the field on the unknowns."""
 
-    owner: "Linearised"
-    solution: Solution
     values: NDArray
     source: Sensitivity
+    steps: int
+    residual: float
+
+
+@dataclass(frozen=True, eq=False)
+class State(Wavefield):
+    owner: "Linearised"
+    solution: Solution
 
 
 def unknowns_of(route: Route, name: str) -> Unknowns:
@@ -83,20 +90,37 @@ class Linearised:
                 found = unknowns.solve_together(batch, transposed, watchers, maxiter)
             yield from ((*pair, monitor) for pair, monitor in zip(found, watchers, strict=True))
 
-    def forward(
-        self, sources: Sequence[Any], maxiter: int | None = None, judged: int | None = None
-    ) -> list[State]:
-        """The grid's error is estimated, for a warning, of the first `judged` sources or of all."""
-        route, states = self.route, list[State]()
+    def _forward(
+        self, sources: Sequence[Any], maxiter: int | None
+    ) -> Iterator[tuple[Wavefield, Callable[[], Solution]]]:
+        """With a way to each solution, which gives its warnings."""
+        route = self.route
         bound = [route.bind(source) for source in sources]
+
+        def solution(source: BoundSource, outcome: Outcome, monitor: Monitor) -> Solution:
+            made = make_solution(route.plan, source, outcome, monitor)
+            return accept(Answer(made, outcome.failure), "raise")
+
         solves = self._solve(bound, False, maxiter)
         for source, (values, outcome, monitor) in zip(bound, solves, strict=True):
-            is_judged = judged is None or len(states) < judged
-            solution = make_solution(route.plan, source, outcome, monitor, is_judged)
-            accept(Answer(solution, outcome.failure), "raise")
+            if outcome.failure:
+                solution(source, outcome, monitor)
             sensitivity = self.derivative.of_source(source, route.placement)
-            states.append(State(self, solution, values, sensitivity))
-        return states
+            field = Wavefield(values, sensitivity, monitor.steps, outcome.residual)
+            yield field, partial(solution, source, outcome, monitor)
+
+    def forward(self, sources: Sequence[Any], maxiter: int | None = None) -> list[State]:
+        found = self._forward(sources, maxiter)
+        return [State(**vars(field), owner=self, solution=make()) for field, make in found]
+
+    def wavefields(self, sources: Sequence[Any], judges_grid: bool) -> list[Wavefield]:
+        """Cheaper than `forward`. The first source stands for all in judging the grid."""
+        fields = list[Wavefield]()
+        for field, warn in self._forward(sources, None):
+            if (judges_grid and not fields) or field.source.bound.wave or field.source.bound.cut:
+                warn()
+            fields.append(field)
+        return fields
 
     def invert(
         self, rights: Sequence[NDArray], transposed: bool, maxiter: int | None = None

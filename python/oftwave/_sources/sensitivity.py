@@ -80,6 +80,7 @@ class Sensitivity:
         self, source: BoundSource, placement: Placement, medium: GridMedium, box: Box, m: NDArray
     ) -> None:
         terms, self._wave, self._medium = list(_terms(source)), source.wave, medium
+        self.bound = source
         self.emitters = [
             Emitters(weight, part, placement, box, m)
             for weight, part in terms

@@ -31,7 +31,7 @@ CASES = {
     "line": (LINE, "varied", points(1) + wave(1), {"boundary": ("robin", "open")}),
     "ring": (LINE, "rough", points(1), {"boundary": "periodic", "bloch": [0.7]}),
     "stack": (LINE, "stack", ow.PlaneWave([1], background=STACK), {}),
-    "uniform": (PLANE, "uniform", points(2), {"method": None}),
+    "uniform": (PLANE, "uniform", points(2), {}),
     "walls": (PLANE, "rough", points(2), {"boundary": WALLS}),
     "mixed": (PLANE, "varied", wave(1, -1), {"boundary": MIXED}),
     "bloch": (PLANE, "varied", wave(2, 1) + points(2), {"boundary": RING}),
@@ -59,7 +59,7 @@ def medium_of(kind, grid, rng):
 @pytest.mark.parametrize("case", CASES)
 def test_the_derivative_and_its_adjoint(case):
     shape, kind, source, options = CASES[case]
-    options = {"method": ow.Accelerated(layer=6), **options}  # the default takes long to design
+    options = {"method": ow.Accelerated(layer=6), **options}  # quick
     grid, rng = ow.Grid(shape, 0.2), np.random.default_rng(1)
     m, density = medium_of(kind, grid, rng)
     g, dg, cotangent, dm = rng.standard_normal((4, *shape, 2)).view(complex)[..., 0]
