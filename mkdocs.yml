@@ -43,6 +43,7 @@ nav:
       - choosing.md
       - media.md
       - sources.md
+      - inversion.md
       - autodiff.md
       - troubleshooting.md
   - Files:

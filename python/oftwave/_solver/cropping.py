@@ -18,6 +18,7 @@ from oftwave._base.memory import available_bytes
 from oftwave._discrete.axes import AxisOperator
 from oftwave._discrete.workspace import Guess
 from oftwave._engines.accelerated.direct import direct_steps
+from oftwave._engines.accelerated.frozen import Frozen
 from oftwave._engines.accelerated.method import Accelerated, AcceleratedPlan
 from oftwave._engines.accelerated.phases import Course
 from oftwave._engines.interface import Method, Outcome
@@ -198,9 +199,10 @@ class Cropper(Direct):
 
     @staticmethod
     def suits(problem: Problem, method: Method) -> bool:
-        """Who states a stencil or a layer wants that very system."""
+        """Who states or freezes a stencil or a layer wants that very system."""
         return (
             isinstance(method, Accelerated)
+            and not isinstance(method, Frozen)
             and (method.radius, method.layer) == (None, None)
             and problem.grid.ndim > 1
             and problem.ranks.ranks == 1

@@ -1,7 +1,7 @@
 """Gradients of whole surveys, the Born operator, and one discretisation for many media."""
 
 import pickle
-import tracemalloc
+import weakref
 
 import numpy as np
 import pytest
@@ -9,6 +9,7 @@ from reference import bump, distance
 
 import oftwave as ow
 from oftwave._base import _core
+from oftwave._solver.linearised import Wavefield
 from oftwave.media import Material, Sphere
 
 pytestmark = pytest.mark.filterwarnings("ignore::oftwave.AccuracyWarning")
@@ -96,18 +97,18 @@ def test_it_is_the_sum_over_single_sources_and_what_is_missing_is_left_out(solve
         assert gradient.dtype == float and distance(gradient, sum(p[1] for p in parts)) < 1e-7
 
 
-def test_one_factorisation_and_no_more_memory_for_more_sources(monkeypatch):
-    made, factorise, peaks = [], _core.CompactInverse, []
+def test_one_factorisation_and_no_more_fields_than_lanes(monkeypatch):
+    made, factorise, alive, counts = [], _core.CompactInverse, weakref.WeakSet(), []
+
+    def counted(*parts):
+        alive.add(field := Wavefield(*parts))
+        counts.append(len(alive))
+        return field
+
     monkeypatch.setattr(_core, "CompactInverse", lambda *a: made.append(1) or factorise(*a))
-    grid, method = ow.Grid((70, 60), 0.2), ow.Accelerated(preconditioner="direct")
-    solver = ow.Solver(grid, 1.0, wavenumber=K, rtol=1e-2, method=method)
-    for count in (1, 16, 48):
-        tracemalloc.start()
-        solver.survey_gradient([ow.PointSource((4, 5))] * count, [(8, 8)], np.zeros((count, 1)))
-        peaks.append(tracemalloc.get_traced_memory()[1])
-        tracemalloc.stop()
-    assert len(made) == 1
-    assert peaks[2] < peaks[1] + 8 * grid.size * 8  # 32 more fields would be four times that
+    monkeypatch.setattr("oftwave._solver.linearised.Wavefield", counted)
+    solver_for(rtol=1e-2).survey_gradient([ow.PointSource((1, 1))] * 40, [(2, 2)], np.ones((40, 1)))
+    assert len(made) == 1 and len(counts) == 40 and max(counts) <= 16
 
 
 @pytest.mark.parametrize(
