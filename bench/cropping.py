@@ -3,7 +3,7 @@
 python bench/cropping.py [PROBLEM ...]
 
 Cropping is forced, so that the table also shows where the solver rightly declines. The last two
-columns are those of `_solver/cropping.py`, in steps of one unknown of the plain solve; they are
+columns are those of `_solver/cropper.py`, in steps of one unknown of the plain solve; they are
 left out where its steps are one-way sweeps.
 """
 
@@ -20,7 +20,7 @@ import scipy.special  # noqa: F401, lest the first row pay for it
 import oftwave as ow
 from harness import describe_machine, print_table
 from oftwave._result.convolution import Convolution
-from oftwave._solver import cropping
+from oftwave._solver import cropper
 from oftwave.media import Luneburg, Material, Sphere
 
 K = 2 * math.pi
@@ -55,7 +55,7 @@ def timed(function: Any, *arguments: Any, **options: Any) -> tuple[Any, float]:
 def row(name: str) -> list[str]:
     grid, options = PROBLEMS[name][0], {"wavenumber": K, "threads": 1}
     is_chosen = bool(ow.solve(*PROBLEMS[name], **options).settings["crop"])
-    with patch.object(cropping, "_LEAST_GAIN", 0):
+    with patch.object(cropper, "_LEAST_GAIN", 0):
         cropped, short = timed(ow.solve, *PROBLEMS[name], **options)
     solver, setup = timed(ow.Solver, *PROBLEMS[name][:2], crop=False, **options)
     plain, long = timed(solver.solve, PROBLEMS[name][2])

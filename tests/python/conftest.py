@@ -13,7 +13,7 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 def _whole_grids_for_the_engines(request, monkeypatch):
     """Cropping would spare stencils, layers and iterations the long paths that test them."""
     if request.path.parent.name in ("discrete", "engines"):
-        monkeypatch.setattr("oftwave._solver.cropping.Cropper.suits", lambda *_: False)
+        monkeypatch.setattr("oftwave._solver.cropper.Cropper.suits", lambda *_: False)
 
 
 def pytest_collection_finish():

@@ -3,14 +3,15 @@
 import math
 import time
 import warnings
+from dataclasses import replace
 
 import numpy as np
 
 from oftwave._base.memory import available_bytes, format_bytes
 from oftwave._cli._job import Job
 from oftwave._cli._planning import TRIAL_NODES, plan_of
-from oftwave._engines.accelerated.direct import direct_steps
-from oftwave._engines.accelerated.method import Accelerated
+from oftwave._engines.accelerated.direct import direct_bytes, direct_steps
+from oftwave._engines.accelerated.method import AcceleratedPlan
 from oftwave._engines.accelerated.phases import Course
 from oftwave._engines.interface import Plan
 from oftwave._problem.faces import PERIODIC
@@ -45,20 +46,19 @@ def dry_run(job: Job) -> None:
             if kernels not in rates:
                 rates[kernels] = _seconds_per_update(plan)
         steps = plan.expected_steps
-        updates = math.prod(plan.shape) * max(_steps_each(job, plan), 1) / ranks.ranks
+        updates = math.prod(plan.shape) * max(steps, 1) / ranks.ranks
+        way = f"about {steps} steps" if steps else "a direct solve"
+        if cropping:
+            way += f"; cropped to {' x '.join(map(str, cropping.grid.shape))} nodes"
+        elif shared := _shared(job, plan):
+            updates, way = shared
         seconds = rates[kernels] * min(updates, cropping.cost if cropping else math.inf)
         needed = plan.bytes + job.model.grid.size * plan.dtype.itemsize // ranks.ranks
         total, peak = total + seconds * solves, max(peak, needed)
         print(
             f"{caption(job.labels | wave)}: {'the first grid has ' * bool(job.accuracy)}"
             f"{problem.points_per_wavelength:.3g} points per wavelength, "
-            f"{' x '.join(map(str, plan.shape))} unknowns in {plan.dtype.name}, "
-            + (f"about {steps} steps" if steps else "a direct solve")
-            + (
-                f"; cropped to {' x '.join(map(str, cropping.grid.shape))} nodes"
-                if cropping
-                else ""
-            )
+            f"{' x '.join(map(str, plan.shape))} unknowns in {plan.dtype.name}, {way}"
         )
     room = available_bytes(ranks.local)
     print(
@@ -72,17 +72,16 @@ def dry_run(job: Job) -> None:
         print(f"--accuracy goes on to finer grids, the next at least {growth:.2g} times as large")
 
 
-def _steps_each(job: Job, plan: Plan) -> float:
-    """As many as take the time of one solve. Sources with one Bloch vector may share factors."""
-    if (
-        isinstance(job.method, Accelerated)
-        and job.is_batched
-        and PERIODIC not in plan.problem.faces
-    ):
-        count = len(job.shots)
-        if Course(plan.problem, plan.axes, job.method, plan.guides, count).phases[0].is_direct:
-            return direct_steps(plan.shape, count) / count
-    return plan.expected_steps
+def _shared(job: Job, plan: Plan) -> tuple[float, str] | None:
+    """If the sources will share factors: the updates as long as one solve, and that in words."""
+    if not (isinstance(plan, AcceleratedPlan) and job.is_batched) or PERIODIC in plan.problem.faces:
+        return None
+    course = replace(plan.course, sources=(count := len(job.shots)))
+    if (batch := min(course.batch(plan.dtype), count)) == 1:
+        return None
+    most = direct_bytes(plan.shape) + batch * course.bytes(course.phases[0].fields, plan.dtype)
+    way = f"{batch} sources at once on shared factors, in up to {format_bytes(most)} if free"
+    return math.prod(plan.shape) * direct_steps(plan.shape, count) / count, way
 
 
 def _seconds_per_update(plan: Plan) -> float:

@@ -14,7 +14,8 @@ from oftwave._problem.coefficients import has_density
 from oftwave._problem.faces import has_axis
 from oftwave._problem.grid import Grid
 from oftwave._problem.quantities import Material
-from oftwave._solver.cropping import Cropper, Cropping
+from oftwave._solver.cropper import Cropper
+from oftwave._solver.cropping import Cropping
 from oftwave._solver.route import Route
 from oftwave._solver.routing import choose_route
 from oftwave.io._scale import Span

@@ -16,7 +16,7 @@ from oftwave._problem.grid_medium import ModelOnGrid
 from oftwave._problem.problem import Problem, pose
 from oftwave._solver.carried_medium import CarriedMedium
 from oftwave._solver.coarsening import coarsening
-from oftwave._solver.cropping import Cropper
+from oftwave._solver.cropper import Cropper
 from oftwave._solver.refining import Refining
 from oftwave._solver.route import Direct, Reduced, Route
 from oftwave._sources.source import Source

@@ -99,7 +99,7 @@ def test_each_kind_of_source_matches_the_library(figures):
 
 
 def test_no_crop(monkeypatch):
-    monkeypatch.setattr("oftwave._solver.cropping._LEAST_GAIN", 0)
+    monkeypatch.setattr("oftwave._solver.cropper._LEAST_GAIN", 0)
     for flag in ("", "--no-crop"):
         assert run(f"{SHOT} --receiver 150,100 --overwrite {flag}") == 0
         assert bool(ow.io.load_solution("result.h5").settings["crop"]) == (not flag)
@@ -147,6 +147,8 @@ def test_sources_share_a_factorisation_and_fail_one_by_one(capsys, monkeypatch):
     line = f"{WATER} --frequency 20 {flags} --receiver 150,50 --preconditioner direct"
     assert run(line) == 0
     assert sizes == [4, 2]
+    assert run(f"{line} --dry-run") == 0
+    assert "4 sources at once" in capsys.readouterr().out
     np.testing.assert_allclose(recorded()[:, 0], green(20, (150, 50), sources), rtol=1e-2)
     assert ow.io.load_solution("result.h5", index=5).settings["source"].endswith("(200, 200)")
 

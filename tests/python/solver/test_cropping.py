@@ -9,7 +9,7 @@ import pytest
 import oftwave as ow
 from oftwave import exact
 from oftwave._result.convolution import Convolution
-from oftwave._solver import cropping
+from oftwave._solver import cropper
 from oftwave.media import Luneburg, Material, Sphere
 
 K = 2 * np.pi
@@ -21,7 +21,7 @@ WATER, BONE = Material(1.0, density=1000), Material(0.287, density=1850)
 @pytest.fixture
 def always(monkeypatch):
     """Crop grids that are too small for it to pay."""
-    monkeypatch.setattr(cropping, "_LEAST_GAIN", 0)
+    monkeypatch.setattr(cropper, "_LEAST_GAIN", 0)
 
 
 def grid_of(points, lengths=(12, 9), origin=(-4, -4)):
