@@ -12,7 +12,6 @@ from oftwave._cli._job import Job
 from oftwave._cli._planning import TRIAL_NODES, plan_of
 from oftwave._engines.accelerated.direct import direct_bytes, direct_steps
 from oftwave._engines.accelerated.method import AcceleratedPlan
-from oftwave._engines.accelerated.phases import Course
 from oftwave._engines.interface import Plan
 from oftwave._problem.faces import PERIODIC
 from oftwave._problem.grid import Grid
