@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike, NDArray
 version: str
 compiler: str
 max_radius: int
-# Each holds Field, Domain, Helmholtz, Paraxial, Cycle, Direct, March, Orthomin and Bicgstab.
+# Each holds Field, Domain, Helmholtz, Paraxial, Cycle, Direct, March, Orthomin and Bicgstab,
+# and sweep_one_way.
 complex64: ModuleType
 complex128: ModuleType
 

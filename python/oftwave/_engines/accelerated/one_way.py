@@ -15,8 +15,8 @@ from oftwave._engines.accelerated.phases import Course
 from oftwave._engines.interface import Settings, Snapshot, Watcher, require_room
 from oftwave._engines.sampling import sample
 
-# The most that m may depart from its median, relative to that. Sweeps paid up to 0.2 with sharp
-# interfaces and 0.7 without (bench/one_way.py); in between, the first sweep's residual decides.
+# The most that m may depart from its median, relative to that. Sweeps paid up to 0.2 in balls and
+# tissue, and about 0.5 in smooth random media; in between, their residual decides.
 _CONTRAST = 0.4
 _PATIENCE = 0.4  # of the affordable sweeps: along a guide the third gains nothing, the fifth much
 _ERROR_SHARE = 3  # times the tolerance, as for the iteration

@@ -21,8 +21,8 @@ from oftwave._engines.accelerated.one_way_heading import Heading
 # 0.1 and 0.3 it left the least residual, in random media at tilts of up to 50 degrees.
 _GRAZING, _FADE_ORDER = 0.1, 3
 
-# Rough costs, in units of one unknown's step (bench/one_way.py). Finding n modes takes _FINDING
-# n^2 (n + _SMALL); a sweep takes _BASE for each unknown, and more for each of the modes that it is
+# Rough costs, in units of one unknown's step, from timings with AVX-512. Finding n modes takes
+# _FINDING n^2 (n + _SMALL); a sweep takes _BASE for each unknown, and more for each mode that it is
 # summed over, by the grid's dimension: a plane is a single row in 2D, and reuses no entry.
 _FINDING, _SMALL, _BASE, _SUMMING = 1.6, 300, 7, {2: 0.15, 3: 0.1}
 _TABLES = 1e6  # what Python adds to a sweep
