@@ -102,6 +102,12 @@ def test_the_splitter_parts_its_colours(run):
     assert min(figure(f"{nm} nm on its own side", text) for nm in (650, 500)) > 0.6
 
 
+def test_the_inversion_fits_the_data_of_a_part_of_marmousi(run, data_dir):
+    text = run("marmousi_inversion", "--width 1500 --frequencies 3 --iterations 4")
+    assert figure("after .* s", text) < 20  # percent of the misfit
+    assert figure("error that is left", text) < 1
+
+
 def test_emblem(run, example):
     assert figure("estimated error", run("emblem", "--wavelengths 8")) < 2e-2
     grid, m, _ = example("emblem").problem(8, 10)
