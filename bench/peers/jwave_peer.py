@@ -37,35 +37,92 @@ BALLS = {
         {"shape": (72, 64, 64), "extinction": 0.75, "power": 2, "iterations": 224},
     ),
 }
+# For gradient.py, by whether the adjoint is written by hand. Through the loop, the way out and the
+# way back share its iterations: 760 miss the target. By hand, 570 in a box of (810, 360) miss it.
+GRADIENTS = {
+    True: {"shape": (840, 384), "extinction": 0.06, "iterations": 620},
+    False: {"shape": (840, 384), "extinction": 0.06, "iterations": 860},
+}
 # The series' damping over the least that converges: at exactly 1 it stalls where they are equal.
 DAMPING_MARGIN = 1.05
+
+
+def _series(shape: tuple[int, ...], iterations: int, remat: bool = False) -> Callable:
+    """From k^2 and a source, both per cell, to the field. With `remat`, reverse mode keeps only the
+    field of each iteration."""
+    domain = Domain(shape, (1.0,) * len(shape))
+
+    def iterate(k_squared: jax.Array, source: jax.Array) -> jax.Array:
+        fixed = jax.lax.stop_gradient(k_squared)
+        centre = (fixed.real.min() + fixed.real.max()) / 2
+        options = {"k0": centre**0.5, "epsilon": DAMPING_MARGIN * abs(fixed - centre).max()}
+        medium, forcing = (FourierSeries(x[..., None], domain) for x in (k_squared, source))
+
+        def step(_: int, field: FourierSeries) -> FourierSeries:
+            return born_iteration(field, medium, forcing, **options)
+
+        body = jax.checkpoint(step, prevent_cse=False) if remat else step
+        return jax.lax.fori_loop(0, iterations, body, forcing * 0).on_grid[..., 0]
+
+    return iterate
+
+
+def _medium(case: Case, padding: Padding, extinction: float, power: float) -> np.ndarray:
+    """The extinction grows as this `power` of the depth in the layer."""
+    m = padding.medium(case.m)
+    depths = [padding.depth(i, np.arange(n)) ** power for i, n in enumerate(m.shape)]
+    depth = reduce(np.maximum, np.ix_(*[along.astype(np.float32) for along in depths]))
+    loss = 1j * extinction * depth
+    return m + loss * (2 * np.sqrt(abs(m)) + loss)  # adds the loss to the layer's index
 
 
 def prepare(
     case: Case, *, shape: tuple[int, ...], extinction: float, iterations: int, power: float = 1
 ) -> Callable[[], np.ndarray]:
-    """Compile the whole loop. The extinction grows as this `power` of the depth in the layer."""
-    domain = Domain(shape, (1.0,) * len(shape))
-
-    def iterate(k_squared: jax.Array, source: jax.Array) -> jax.Array:
-        centre = (k_squared.real.min() + k_squared.real.max()) / 2
-        options = {"k0": centre**0.5, "epsilon": DAMPING_MARGIN * abs(k_squared - centre).max()}
-        medium, forcing = (FourierSeries(x[..., None], domain) for x in (k_squared, source))
-        field = jax.lax.fori_loop(
-            0, iterations, lambda _, v: born_iteration(v, medium, forcing, **options), forcing * 0
-        )
-        return field.on_grid[..., 0]
-
+    """Compile the whole loop."""
     layout = jax.ShapeDtypeStruct(shape, np.complex64)
-    compiled = jax.jit(iterate).lower(layout, layout).compile()
+    compiled = jax.jit(_series(shape, iterations)).lower(layout, layout).compile()
 
     def solve() -> np.ndarray:
         padding, scale = Padding(case, shape), (case.k * case.h) ** 2
-        depths = [padding.depth(i, np.arange(n)) ** power for i, n in enumerate(shape)]
-        depth = reduce(np.maximum, np.ix_(*[along.astype(np.float32) for along in depths]))
-        m, loss = padding.medium(case.m), 1j * extinction * depth
-        m = m + loss * (2 * np.sqrt(abs(m)) + loss)  # adds the loss to the layer's index
+        m = _medium(case, padding, extinction, power)
         field = compiled(scale * m, padding.source(-scale * case.g))
         return np.asarray(field)[padding.interior]
 
     return solve
+
+
+def prepare_gradient(
+    case: Case,
+    weights: np.ndarray,
+    by_hand: bool,
+    *,
+    shape: tuple[int, ...],
+    extinction: float,
+    iterations: int,
+    power: float = 1,
+) -> Callable[[], np.ndarray]:
+    """Likewise the gradient by m of sum(weights |field|^2) / 2: by `jax.grad` through the loop,
+    or `by_hand` from a second run of it, for the adjoint field of the symmetric operator."""
+    series, scale = _series(shape, iterations, remat=not by_hand), (case.k * case.h) ** 2
+
+    def misfit(m: jax.Array, g: jax.Array, weights: jax.Array) -> jax.Array:
+        field = series(scale * m, -scale * g)
+        return (weights.real * (field.real**2 + field.imag**2)).sum() / 2
+
+    def adjoint_state(m: jax.Array, g: jax.Array, weights: jax.Array) -> jax.Array:
+        field = series(scale * m, -scale * g)
+        return field * series(scale * m, scale * weights * field.conj())
+
+    layout = jax.ShapeDtypeStruct(shape, np.complex64)
+    compiled = (
+        jax.jit(adjoint_state if by_hand else jax.grad(misfit)).lower(*[layout] * 3).compile()
+    )
+
+    def gradient() -> np.ndarray:
+        padding = Padding(case, shape)
+        m = _medium(case, padding, extinction, power)
+        found = compiled(m, padding.source(case.g), padding.source(weights))
+        return np.asarray(found).real[padding.interior]
+
+    return gradient
