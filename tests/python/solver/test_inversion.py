@@ -73,11 +73,17 @@ def test_a_uniform_start_needs_no_option():
     dm, step = noise(1).real, 1e-4
 
     def evaluate(m):
-        solver = ow.Solver(GRID, m, wavenumber=K, rtol=1e-8)
+        solver = ow.Solver(GRID, m, wavenumber=K, rtol=1e-10)
         return solver.survey_gradient([noise(2), SOURCES[0]], SHARED, DATA[:2])
 
     slope = (evaluate(1 + step * dm)[0] - evaluate(1 - step * dm)[0]) / (2 * step)
     assert np.vdot(evaluate(1.0)[1], dm) == pytest.approx(slope, rel=1e-5)
+
+
+def test_faint_noise_on_the_faces_leaves_a_waves_background_alone():
+    solution = ow.solve(GRID, 2.25 + 1e-4 * noise(1).real, ow.PlaneWave((1, 0)), wavenumber=K)
+    wave = np.exp(1.5j * K * GRID.coordinates()[0]) * np.ones(GRID.shape)
+    assert distance(solution.incident, wave) < 1e-6
 
 
 def test_it_is_the_sum_over_single_sources_and_what_is_missing_is_left_out(solver):

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from oftwave._discrete.derivative import Derivative
 from oftwave._discrete.loading import load_source
-from oftwave._discrete.margins import resize
+from oftwave._discrete.margins import continued, resize
 from oftwave._discrete.workspace import Field, Workspace
 from oftwave._engines.accelerated.iteration import run_together
 from oftwave._engines.accelerated.run import Run
@@ -54,10 +54,7 @@ class AcceleratedUnknowns:
 
     def _density(self) -> NDArray | float:
         medium = self._space.medium
-        if not medium.has_density:
-            return 1.0
-        kept = medium.density(medium.rows)[tuple(self._space.nodes)]
-        return np.pad(kept, np.maximum(self._widths, 0), "edge")
+        return continued(medium.density(medium.rows), self._widths) if medium.has_density else 1.0
 
     def apply(self, values: NDArray, adjoint: bool) -> NDArray:
         space, density, values = self._space, self._density(), _finite(values)
