@@ -73,7 +73,7 @@ def _typical(values: NDArray, counts: NDArray, usual: float | None = None) -> co
     is_clear = usual and abs(median - usual) > _CLEAR * abs(values - median).max()
     if usual and not is_clear:
         return usual
-    parts = (values.real, median.real), (values.imag, median.imag)
+    parts = (distinct.real, median.real), (distinct.imag, median.imag)
     return complex(*(_roundest(x, np.quantile(abs(part - x), _NEAREST)) for part, x in parts))
 
 
