@@ -1,12 +1,19 @@
 add_languages('c', 'cython', native: false)
 py = import('python').find_installation(pure: false)
 
-py.extension_module(
-  '_core',
+# By far the longest compilation. As a library it lies deeper in ninja's graph, and so starts early.
+bound = static_library(
+  'bindings',
   bindings,
   cpp_args: '-DOFTWAVE_VERSION="@0@"'.format(meson.project_version()),
-  dependencies: [core, dependency('pybind11')],
-  override_options: ['optimization=1'],  # a step's time is in the kernels, and this is slow to compile
+  dependencies: [core, dependency('pybind11'), py.dependency()],
+  gnu_symbol_visibility: 'inlineshidden',
+  override_options: ['optimization=1'],  # a step's time is in the kernels
+)
+py.extension_module(
+  '_core',
+  link_whole: bound,
+  dependencies: core,
   install: true,
   subdir: 'oftwave/_base',
 )
