@@ -66,7 +66,7 @@ def _jvp(operands: Sequence[Any], tangents: Sequence[Any], *, step: Step) -> tup
         changes = [tangent for tangent in tangents if not isinstance(tangent, ad.Zero)]
         return results, _primitive.bind(*operands, *changes, step=derivative)
     if all(isinstance(tangent, ad.Zero) for tangent in tangents[count:]):
-        return results, [ad.Zero(jax.typeof(result).to_tangent_aval()) for result in results]
+        return results, list(map(ad.Zero, _results(*operands, step=step)))
     changes = list(map(ad.instantiate_zeros, tangents[count:]))
     return results, _primitive.bind(*operands[:count], *changes, step=step)
 

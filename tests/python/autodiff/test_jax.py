@@ -34,8 +34,10 @@ solve = functools.partial(ow.jax.solve, GRID, **QUICK)
 
 @pytest.fixture(autouse=True)
 def double_precision():
-    with jax.enable_x64(True):
-        yield
+    """For all threads, since a callback may run on any."""
+    jax.config.update("jax_enable_x64", True)
+    yield
+    jax.config.update("jax_enable_x64", False)
 
 
 @pytest.fixture
@@ -91,9 +93,9 @@ def test_real_numbers_in_single_precision():
         return loss(field(m, np.full(GRID.shape, g), **QUICK))
 
     start = np.array([1.25, 0.5])
-    with jax.enable_x64(False):
-        assert solve(1, WINDOW).dtype == np.complex64
-        found = jax.jit(jax.grad(cost, (0, 1)))(*start.tolist())
+    jax.config.update("jax_enable_x64", False)
+    assert solve(1, WINDOW).dtype == np.complex64
+    found = jax.jit(jax.grad(cost, (0, 1)))(*start.tolist())
     for gradient, step in zip(found, 1e-4 * np.eye(2), strict=True):
         assert (gradient.dtype, gradient.shape) == (np.float32, ())
         slope = (by_numpy(*start + step) - by_numpy(*start - step)) / 2e-4
