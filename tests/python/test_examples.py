@@ -108,6 +108,7 @@ def test_the_inversion_fits_the_data_of_a_part_of_marmousi(run, data_dir):
     assert figure("error that is left", text) < 1
 
 
+@pytest.mark.slow
 def test_emblem(run, example):
     assert figure("estimated error", run("emblem", "--wavelengths 8")) < 2e-2
     grid, m, _ = example("emblem").problem(8, 10)

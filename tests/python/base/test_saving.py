@@ -61,6 +61,7 @@ def signal_at_write(monkeypatch, number, count=1):
     monkeypatch.setattr(atomic._ForgivingFile, "write", signalling)
 
 
+@pytest.mark.slow
 def test_signals_at_random_moments_leave_a_whole_file(solution):
     old = ow.solve(GRID, 1, 2 * SOURCE, wavenumber=5, threads=1)
 

@@ -27,6 +27,7 @@ def run(code):
 
 
 @pytest.mark.parametrize("early", ["import oftwave", ""], ids=["imported", "not yet imported"])
+@pytest.mark.slow
 def test_a_fork_after_another_library_has_used_openmp(early):
     run(f"""
 {early}

@@ -49,6 +49,7 @@ def recorded(path="result.h5"):
     return (data.receiver_real + 1j * data.receiver_imag).values
 
 
+@pytest.mark.slow
 def test_frequencies_and_sources_give_green_functions(capsys):
     Path("receivers.csv").write_text("x;z\n-150,5;100\n200;333,25\n")
     line = f"{WATER} --origin -300,0 --frequency 15,20 --source -20,200 --source 55,150"
@@ -233,6 +234,7 @@ def test_a_missed_tolerance_is_code_3_with_the_best_field(capsys):
     assert not solution.converged and solution.field.any()
 
 
+@pytest.mark.slow
 def test_a_full_disk_is_code_4():
     command = ["sh", "-c", 'ulimit -f 20; exec "$@"', "sh", *OFTWAVE, *SHOT.split()]
     done = subprocess.run(command, capture_output=True, text=True)
@@ -276,6 +278,7 @@ def test_demo_info_and_help(capsys, monkeypatch):
     assert "instruction set" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_the_manuals_problem_file_runs(data_dir, monkeypatch, untimed):
     monkeypatch.setattr("oftwave._cli._dry_run._MOST_PLANNED", 1)
     os.symlink(data_dir / "marmvz.bin", "marmvz.bin")

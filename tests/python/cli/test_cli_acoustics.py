@@ -163,6 +163,7 @@ def test_a_ct_image_is_the_published_mapping_of_its_voxels():
     assert table("t.csv")["amplitude"] == pytest.approx(exact, 5e-3)
 
 
+@pytest.mark.slow
 def test_benchmark_7_goes_from_its_masks_to_a_picture(data_dir, figures):
     line = (
         f"solve {data_dir}/skull_mask_bm7_dx_0.5mm.mat --length-unit mm --frequency 1e5 "

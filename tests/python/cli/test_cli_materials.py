@@ -47,6 +47,7 @@ def behind_slab(outside, inside, density_ratio, thickness=7, at=35.3):
     )
 
 
+@pytest.mark.slow
 def test_labels_give_the_exact_slab_on_a_grid_too_coarse_for_the_wave(capsys):
     assert solve(PROBLEM.replace("1850", "1850, db_per_cm = 4"), "--frequency 5e5,9e5") == 0
     water, bone = (2 * np.pi * np.array([5e5, 9e5]) / speed for speed in (1500e3, 2800e3))
@@ -134,6 +135,7 @@ def test_mistakes_are_named(capsys, old, new, expected):
     assert expected in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_the_manuals_materials_and_the_first_grid_of_a_dry_run(capsys, monkeypatch, untimed):
     monkeypatch.setitem(_planning.TRIAL_NODES, 3, 24)
     problem = re.findall(r"```toml\n(.*?)```", MANUAL, re.DOTALL)[2]

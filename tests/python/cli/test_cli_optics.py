@@ -156,6 +156,7 @@ def test_an_index_takes_frequencies_once_lengths_have_a_unit():
     assert k == pytest.approx(2 * np.pi * 1.5 / 0.599584916)
 
 
+@pytest.mark.slow
 def test_a_spectrum_resumes_and_marks_what_did_not_converge(capsys, monkeypatch, figures):
     flags = "--wavelength 1:1.2:3 --receiver 0.4,0 --spectrum s.csv --picture s.png"
     solve_once = ow.Solver.solve

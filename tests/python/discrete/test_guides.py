@@ -104,6 +104,7 @@ def cut_off_height(m, near):
     return brentq(end, near - 0.15, near + 0.15, xtol=1e-8)
 
 
+@pytest.mark.slow
 def test_a_layered_duct_with_a_lump_along_axis_one():
     layer = Bell(0.8, (0.8, None), 0.18)
     height = cut_off_height(lambda y: 1 + layer(y, 0), 1.85) * (1 + 1e-5)
@@ -156,6 +157,7 @@ def test_a_duct_with_a_core():
     assert error(case)[1] < 5e-3
 
 
+@pytest.mark.slow
 def test_a_guide_between_bragg_mirrors():
     """The medium alone confines a slow mode: every face is open."""
     core, period, height = 1.04, 0.42, 7
@@ -231,6 +233,7 @@ def test_free_space_far_smaller_than_a_wavelength(ndim, size):
     assert distance(ow.solve(grid, 1, g, wavenumber=K).field, expected) < 5e-3
 
 
+@pytest.mark.slow
 def test_density_in_a_box_far_smaller_than_a_wavelength():
     side = 2e-5
     case = Case(0, 3e-5, (side, side), (OPEN, OPEN), shape=(25, 41))

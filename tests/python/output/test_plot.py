@@ -92,6 +92,7 @@ def test_a_saved_bowl_is_drawn_with_a_thin_skull_on_both_sides_of_the_axis(tmp_p
     assert np.ptp(transducer[:, 1]) == pytest.approx(18, 0.02)
 
 
+@pytest.mark.slow
 def test_slices_meet_at_a_bowls_focus_or_a_lens():
     grid, bowl = (
         ow.Grid((24, 19, 19), 0.3, (-0.6, -2.7, -2.7)),

@@ -156,6 +156,7 @@ for limit in [*range(0, len(before), len(before) // 23), len(before) - 1]:
 """
 
 
+@pytest.mark.slow
 def test_a_full_disk_leaves_the_earlier_file(tmp_path):
     command = [sys.executable, "-B", "-c", FULL_DISK]
     run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)

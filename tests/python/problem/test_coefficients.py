@@ -355,6 +355,7 @@ def test_the_density_at_points_is_the_true_one(grid):
     assert density_at(WATER, grid, points[:2]).tolist() == [1000, 1000]
 
 
+@pytest.mark.slow
 def test_thousands_of_shapes_nest_add_and_pickle():
     grid, nested = Grid((125, 125), origin=-10), 1
     centers = list(itertools.product(range(0, 105, 3), repeat=2))

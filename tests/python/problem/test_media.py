@@ -126,6 +126,7 @@ def test_luneburg_profile_and_arithmetic():
     np.testing.assert_allclose(mixed.sample(PLANE), 5 - 2 * lens**2 + x + 1j - lens, atol=1e-14)
 
 
+@pytest.mark.slow
 def test_thousands_of_shapes_nest_and_add():
     grid, nested = Grid(3002, origin=-1), 1
     for node in range(1500):

@@ -37,6 +37,7 @@ def test_a_coarse_grid_warns_and_a_fine_one_does_not(coarse, fine, body):
     assert not warned and error < 0.02 and error / 3 < estimate < 4 * error
 
 
+@pytest.mark.slow
 def test_random_bodies():
     error, estimate, warned = np.array([bodies.draw(1200 + 46 * n).judge() for n in range(13)]).T
     assert (error > 0.05).sum() > 1 and warned[error > 0.07].all()

@@ -95,6 +95,7 @@ def test_an_order_that_grazes_carries_nothing():
 
 
 @pytest.mark.parametrize("options", [{}, {"accuracy": 1e-2, "points": 2}])
+@pytest.mark.slow
 def test_orders_and_powers_survive_files_and_pickles(tmp_path, options):
     materials = (0.6 + 0.1j, 1300), (1, 1000), (0.3, 1850)
     solution = grating(*materials, 0.3, **options)

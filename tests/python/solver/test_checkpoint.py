@@ -76,6 +76,7 @@ def test_periodic_and_axisymmetric_solves_resume(tmp_path, boundary, bloch):
     assert distance(resumed.field, ow.solve(*problem, **options).field) < 3e-3
 
 
+@pytest.mark.slow
 def test_a_chosen_schedule_resumes_bit_for_bit(tmp_path):
     options = {**ARGUMENTS, "method": ow.TwoPass(), "rtol": 0.1}
     with pytest.raises(KeyboardInterrupt):
@@ -115,6 +116,7 @@ def test_kill_leaves_a_good_checkpoint(tmp_path, unbroken, delay):
     assert np.array_equal(resumed.field, unbroken.field)
 
 
+@pytest.mark.slow
 def test_a_full_disk_keeps_the_last_checkpoint_and_the_run(tmp_path, unbroken):
     path = tmp_path / "run.h5"
     with pytest.raises(KeyboardInterrupt):

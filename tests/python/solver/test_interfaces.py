@@ -45,6 +45,7 @@ def test_discs_with_defaults(direction, offset):
     assert error(light, 1.5, 8 * 1.5, 2.25, 2.25) < 1.5e-2
 
 
+@pytest.mark.slow
 def test_spheres_with_defaults():
     glass = Sphere((0, 0, 0), 1.2, 2.25)
     assert ball_error(glass, grid_of(2.2, 6 * 1.5, 3), (1, 0, 0), 1.2, 2.25) < 5e-3
