@@ -44,9 +44,13 @@ void bind_iterations(py::module_& module) {
       .def_readonly("preconditioner", &Iteration<T>::preconditioner)
       .def_readonly("steps", &Iteration<T>::steps);
   py::class_<March<T>, Iteration<T>>(module, "March")
-      .def(py::init<CyclePtr, FieldPtr, FieldPtr>())
+      .def(py::init<CyclePtr, FieldPtr, FieldPtr, bool>())
+      .def_readwrite("looks_ahead", &March<T>::looks_ahead)
+      .def_readwrite("goal", &March<T>::goal)
+      .def_readwrite("margin", &March<T>::margin)
+      .def_readonly("visits", &March<T>::visits)
       .def_readwrite("negligible", &March<T>::negligible)
-      .def_readwrite("margin", &March<T>::margin);
+      .def_readwrite("decays", &March<T>::decays);
   py::class_<Orthomin<T>, Iteration<T>>(module, "Orthomin")
       .def(py::init<PreconditionerPtr, FieldPtr, FieldPtr, std::size_t>())
       .def_static("advance_together", &Orthomin<T>::advance_together, Unlocked());

@@ -29,10 +29,10 @@ void bind_domain(py::module_& module) {
           py::arg("halo") = 0);
   py::class_<D, std::shared_ptr<D>>(module, "Domain")
       .def(py::init([](const std::vector<Index>& shape, Index first, Index count, Index halo,
-                       bool lossy, int threads, const std::string& instruction_set,
+                       bool borrows, bool lossy, int threads, const std::string& instruction_set,
                        std::shared_ptr<MpiLink> link, const std::vector<Index>& flux_radii) {
         const int ndim = static_cast<int>(shape.size());
-        Slab slab{ndim, {1, 1, 1}, first, count, halo};
+        Slab slab{ndim, {1, 1, 1}, first, count, halo, borrows};
         for (int a = 0; a < ndim; ++a) slab.shape.at(slab_axis(ndim, a)) = shape[a];
         FluxRadii radii{};
         for (std::size_t a = 0; a < flux_radii.size(); ++a)

@@ -49,6 +49,7 @@ void bind_helmholtz(py::module_& module) {
   using DomainPtr = std::shared_ptr<Domain<T>>;
   py::class_<Helmholtz<T>, std::shared_ptr<Helmholtz<T>>>(module, "Helmholtz")
       .def(py::init<DomainPtr, const std::vector<Axis>&, const std::vector<Ghosts>&>())
+      .def("residual", &Helmholtz<T>::residual, Unlocked())
       .def(
           "apply",
           [](const Helmholtz<T>& helmholtz, F& out, F& in, const F* subtract) {

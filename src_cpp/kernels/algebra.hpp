@@ -35,21 +35,45 @@ void combine(Rows<T> out, const Term<T>* terms, int term_count, Index count, Ind
 
 template <class T>
 Pair<double> dot(Rows<const T> a, Rows<const T> b, Index count, Index width) {
+  constexpr Index group = 4;  // rows summed in their own precision
   Pair<double> sum{0, 0};
-  for (Index r = 0; r < count; ++r) {
+  for (Index first = 0; first < count; first += group) {
     Vector<T> re_re{}, im_im{}, re_im{}, im_re{};
-    for (Index k = 0; k < width; k += kLanes<T>) {
-      const Complex<T> x = load(a.data + r * a.stride + k, a.imag);
-      const Complex<T> y = load(b.data + r * b.stride + k, b.imag);
-      re_re += x.re * y.re;
-      im_im += x.im * y.im;
-      re_im += x.re * y.im;
-      im_re += x.im * y.re;
+    for (Index r = first; r < smaller(first + group, count); ++r) {
+      for (Index k = 0; k < width; k += kLanes<T>) {
+        const Complex<T> x = load(a.data + r * a.stride + k, a.imag);
+        const Complex<T> y = load(b.data + r * b.stride + k, b.imag);
+        re_re += x.re * y.re;
+        im_im += x.im * y.im;
+        re_im += x.re * y.im;
+        im_re += x.im * y.re;
+      }
     }
     sum.re += total<T>(re_re + im_im);
     sum.im += total<T>(re_im - im_re);
   }
   return sum;
+}
+
+template <class T>
+double add_squares(Rows<const T> a, Index count, Index width, double* sums) {
+  double all = 0;
+  in_blocks<T>(0, width, [&](auto block, Index first) __attribute__((always_inline)) {
+    Complex<T> squares[block.count] = {};
+    for (Index r = 0; r < count; ++r) {
+#pragma GCC unroll 4
+      for (int v = 0; v < block.count; ++v) {
+        const Complex<T> x = load(a.data + r * a.stride + first + v * kLanes<T>, a.imag);
+        squares[v] = {squares[v].re + x.re * x.re, squares[v].im + x.im * x.im};
+      }
+    }
+    for (int v = 0; v < block.count; ++v) {
+      const double sum = total<T>(squares[v].re + squares[v].im);
+      sums[first / kLanes<T> + v] += sum;
+      all += sum;
+    }
+  });
+  return all;
 }
 
 }  // namespace

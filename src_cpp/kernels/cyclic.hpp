@@ -39,24 +39,27 @@ struct FirstUnknown {
 // Sets the carry, and for a system with bands the spike that row 0 reads as its predecessor's.
 template <class T>
 void open_ring(const Line<T>& line, const Segment<T>& segment) {
+  constexpr Index lanes = kLanes<T>;
   const Index width = segment.width;
-  for (Index k = 0; k < width; k += kLanes<T>) {
-    FirstUnknown<T>{{}, splat(Pair<T>{1, 0}), {}}.keep(segment.seam.carry + k, width);
-    if (line.bands) store(segment.work.data + 4 * width + k, width, splat(Pair<T>{-1, 0}));
+  for (Index k = 0; k < width; k += lanes) {
+    FirstUnknown<T>{{}, splat(Pair<T>{1, 0}), {}}.keep(segment.carry + k, width);
+    if (!line.bands) continue;
+    store(segment.work + line.kept * (k - width) + 4 * lanes, lanes, splat(Pair<T>{-1, 0}));
   }
 }
 
-// Puts x(size) in the row of `work` after the last, and x(-1) at the start of the carry.
+// Puts x(size) in the segment's `next`, and x(-1) at the start of the carry.
 template <class T>
 void close_ring(const Line<T>& line, const Segment<T>& segment) {
-  const Index width = segment.width, stride = segment.work.stride;
-  T* y = segment.work.data + (segment.count - 1) * stride;
-  for (Index k = 0; k < width; k += kLanes<T>) {
-    FirstUnknown<T> first = FirstUnknown<T>::at(segment.seam.carry + k, width);
-    Eliminated<T> last{load(y + k, width), {}, {}};
+  constexpr Index lanes = kLanes<T>;
+  const Index width = segment.width;
+  for (Index k = 0; k < width; k += lanes) {
+    const T* y = segment.work + line.kept * ((segment.count - 1) * width + k);
+    FirstUnknown<T> first = FirstUnknown<T>::at(segment.carry + k, width);
+    Eliminated<T> last{load(y, lanes), {}, {}};
     if (line.bands) {
-      last.upper = load(y + 2 * width + k, width);
-      last.spike = load(y + 4 * width + k, width);
+      last.upper = load(y + 2 * lanes, lanes);
+      last.spike = load(y + 4 * lanes, lanes);
     } else {
       const Pivot<T>& pivot = line.pivots[line.size - 1];
       const Border<T>* border = line.borders + line.size;
@@ -67,9 +70,10 @@ void close_ring(const Line<T>& line, const Segment<T>& segment) {
     const Complex<T> low = splat(line.phase) + last.spike;
     const Complex<T> high = splat(line.inverse_phase) - first.ahead;
     const Complex<T> inverse = reciprocal(add_product(low * high, last.upper, first.behind));
-    store(segment.seam.carry + k, width,
+    store(segment.carry + k, width,
           subtract_product(last.y * high, last.upper, first.known) * inverse);
-    store(y + stride + k, width, add_product(low * first.known, first.behind, last.y) * inverse);
+    store(segment.next + 2 * k, lanes,
+          add_product(low * first.known, first.behind, last.y) * inverse);
   }
 }
 

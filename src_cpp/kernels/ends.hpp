@@ -27,12 +27,13 @@ OFTWAVE_INLINE void wrap_row(const AxisStencil<T>& axis, const T* in, Index imag
   }
 }
 
-// out += matrix in; or, with a `factor` for each row, out = factor (matrix in).
+// out += matrix in; or, with a `factor` for each row, out = factor (matrix in). Only for the whole
+// vectors of rows from `begin` to `end`.
 template <class T>
-void apply_banded(const Banded<T>& matrix, const T* in, Index imag, const T* factor, T* out,
-                  Index out_imag) {
-  const T* entry = matrix.entries;
-  for (Index k = 0; k < matrix.rows; k += kLanes<T>) {
+void apply_banded(const Banded<T>& matrix, Index begin, Index end, const T* in, Index imag,
+                  const T* factor, T* out, Index out_imag) {
+  const T* entry = matrix.entries + 2 * matrix.terms * begin;
+  for (Index k = begin; k < end; k += kLanes<T>) {
     Complex<T> by_real{}, by_imag{};
     for (Index t = 0; t < matrix.terms; ++t, entry += 2 * kLanes<T>) {
       const Complex<T> value = load(in + k + t, imag);

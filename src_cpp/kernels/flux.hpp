@@ -1,4 +1,5 @@
-// out = (m / density + sum of the axes' div b grad) in - subtract, a row at a time; see FluxAxis.
+// out = (m / density + sum of the axes' div b grad) in - subtract, a whole row at a time; see
+// FluxAxis.
 // Each flux is computed once: along the outer axes it waits in a ring for the rows that need it.
 #pragma once
 
@@ -7,24 +8,6 @@
 
 namespace oftwave {
 namespace {
-
-constexpr int kFluxBlock = 4;  // vectors whose sums are kept in registers
-
-template <int Count>
-struct Vectors {
-  static constexpr int count = Count;
-};
-
-// Calls work(Vectors<n>, first) on blocks of n vectors that cover a padded row.
-template <class T, class Work>
-OFTWAVE_INLINE void in_blocks(Index width, Work work) {
-  constexpr Index lanes = kLanes<T>;
-  Index k = 0;
-  for (; k + kFluxBlock * lanes <= width; k += kFluxBlock * lanes) work(Vectors<kFluxBlock>{}, k);
-  if (k + 3 * lanes == width) work(Vectors<3>{}, k);
-  if (k + 2 * lanes == width) work(Vectors<2>{}, k);
-  if (k + lanes == width) work(Vectors<1>{}, k);
-}
 
 // A weighted sum of rows.
 template <class T>
@@ -64,7 +47,7 @@ struct Difference {
 // flux = b times a difference.
 template <class T>
 void make_flux(const Difference<T>& gradient, const T* b, Index width, T* flux, Index imag) {
-  in_blocks<T>(width, [&](auto block, Index first) __attribute__((always_inline)) {
+  in_blocks<T>(0, width, [&](auto block, Index first) __attribute__((always_inline)) {
     Complex<T> sum[block.count] = {};
     gradient.template add_to<block.count>(sum, first);
 #pragma GCC unroll 4
@@ -138,20 +121,18 @@ OFTWAVE_INLINE FacePoints face_points(const Tap<T>& tap, Index size) {
   return tap.row + tap.column < size ? FacePoints{1, 2} : FacePoints{size - 1, size - 2};
 }
 
-// Adds the taps that touch a row to it. Returns whether there were any.
+// Adds the taps that touch a row to it.
 template <class T>
-bool add_flux_taps(const FluxJob<T>& job, const OuterFlux<T>* outer, const T* inner_b,
+void add_flux_taps(const FluxJob<T>& job, const OuterFlux<T>* outer, const T* inner_b,
                    const Index* position, const T* in, T* out) {
   const Index imag = job.rows.in.imag, out_imag = job.rows.out.imag;
   const Index strides[2] = {job.rows.plane_stride, job.rows.in.stride};
   const AxisStencil<T>& inner = job.axes[2].stencil;
-  bool any = inner.tap_count > 0;
   for (int a = 0; a < 2; ++a) {
     const AxisStencil<T>& axis = job.axes[a].stencil;
     for (Index t = 0; t < axis.tap_count; ++t) {
       const Tap<T>& tap = axis.taps[t];
       if (tap.row != position[a]) continue;
-      any = true;
       const FacePoints face = face_points(tap, axis.size);
       const T* nearest = outer[a].b + (face.nearest - tap.row) * outer[a].b_step;
       const T* next = outer[a].b + (face.next - tap.row) * outer[a].b_step;
@@ -170,7 +151,6 @@ bool add_flux_taps(const FluxJob<T>& job, const OuterFlux<T>* outer, const T* in
     out[tap.row] += tap.value.re * re - tap.value.im * im;
     out[out_imag + tap.row] += tap.value.re * im + tap.value.im * re;
   }
-  return any;
 }
 
 // Copies a row between its images, for differences along it.
@@ -188,7 +168,7 @@ OFTWAVE_INLINE void extend_row(const FluxAxis<T>& axis, bool is_mirrored, const 
 }
 
 template <class T>
-double flux_stencil(const FluxJob<T>& job) {
+void flux_stencil(const FluxJob<T>& job) {
   constexpr Index lanes = kLanes<T>;
   const StencilJob<T>& rows = job.rows;
   const AxisStencil<T>& inner = job.axes[2].stencil;
@@ -203,7 +183,6 @@ double flux_stencil(const FluxJob<T>& job) {
   bool is_mirrored = false;
   for (Index ghost = 0; ghost < 2 * depth; ++ghost) is_mirrored |= job.axes[2].signs[ghost] != 0;
 
-  double norm = 0;
   for (Index r = 0; r < rows.count; ++r) {
     const Index position[2] = {rows.i + (rows.along_j ? 0 : r), rows.j + (rows.along_j ? r : 0)};
     const T* in = rows.in.data + r * rows.in.stride;
@@ -228,7 +207,7 @@ double flux_stencil(const FluxJob<T>& job) {
       extend_row(job.axes[2], is_mirrored, in, rows.in.imag, width, centre, pitch);
       const T* first = job.inner_b.data + r * job.inner_b.stride;
       if (bands) {
-        apply_banded(bands[0], centre - depth, pitch, first, flux, pitch);
+        apply_banded(bands[0], 0, bands[0].rows, centre - depth, pitch, first, flux, pitch);
       } else {
         make_flux(gradient, first, padded(inner.size + depth, lanes), flux, pitch);
       }
@@ -245,8 +224,7 @@ double flux_stencil(const FluxJob<T>& job) {
                                        (job.axes[1].stencil.radius + 1) * job.outer[1].b.stride),
                              displaced(b, job.inner_b.stride)};
 
-    Vector<T> row_norm{};
-    in_blocks<T>(width, [&](auto block, Index first) __attribute__((always_inline)) {
+    in_blocks<T>(0, width, [&](auto block, Index first) __attribute__((always_inline)) {
       constexpr int kCount = block.count;
       constexpr Index line = 64 / sizeof(T);
       for (Index k = padded(first, line); k < first + kCount * lanes; k += line) {
@@ -291,16 +269,11 @@ double flux_stencil(const FluxJob<T>& job) {
         const Index k = first + v * lanes;
         if (subtract) result[v] = result[v] - load(subtract + k, rows.subtract.imag);
         store(out + k, rows.out.imag, result[v]);
-        row_norm += result[v].re * result[v].re + result[v].im * result[v].im;
       }
     });
-    if (bands) apply_banded<T>(bands[1], flux, pitch, nullptr, out, rows.out.imag);
-    if (add_flux_taps(job, outer, b, position, in, out) || bands) {
-      row_norm = squared_norm(out, rows.out.imag, width);
-    }
-    norm += total<T>(row_norm);
+    if (bands) apply_banded<T>(bands[1], 0, width, flux, pitch, nullptr, out, rows.out.imag);
+    add_flux_taps(job, outer, b, position, in, out);
   }
-  return norm;
 }
 
 }  // namespace

@@ -120,7 +120,7 @@ void reorder(const T* from, const Index* order, Index count, T* to) {
 // Up to a vector of lines that are contiguous.
 template <class T>
 void fourier_rows(const FourierJob<T>& job, const T* in, T* out, Index lines, T* x, T* y) {
-  Index whole = 2 * job.in_size / kPiece<T> * kPiece<T>;
+  Index whole = 2 * job.in_size < kLanes<T> ? 0 : 2 * job.in_size;
   rows_to_lanes(in, job.in_stride, lines, whole, y, kLanes<T>);
   for (Index k = whole; k < 2 * job.in_size; ++k) {
     for (Index r = 0; r < kLanes<T>; ++r) {
@@ -130,7 +130,7 @@ void fourier_rows(const FourierJob<T>& job, const T* in, T* out, Index lines, T*
   reorder(y, job.gather, job.size, x);
   fourier_passes(job, x);
   reorder(x, job.pick, job.out_size, y);
-  whole = 2 * job.out_size / kPiece<T> * kPiece<T>;
+  whole = 2 * job.out_size < kLanes<T> ? 0 : 2 * job.out_size;
   lanes_to_rows(y, kLanes<T>, lines, whole, out, job.out_stride);
   for (Index k = whole; k < 2 * job.out_size; ++k) {
     for (Index r = 0; r < lines; ++r) out[r * job.out_stride + k] = y[k * kLanes<T> + r];

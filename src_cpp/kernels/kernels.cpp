@@ -4,6 +4,7 @@
 #include "kernels/flux.hpp"
 #include "kernels/fourier.hpp"
 #include "kernels/modal.hpp"
+#include "kernels/rows.hpp"
 #include "kernels/stencil.hpp"
 #include "kernels/tridiagonal.hpp"
 
@@ -11,8 +12,9 @@ namespace oftwave {
 namespace {
 
 template <class T>
-constexpr Kernels<T> kTable{kLanes<T>,       eliminate<T>, substitute<T>, solve_rows<T>, stencil<T>,
-                            flux_stencil<T>, combine<T>,   dot<T>,        fourier<T>};
+constexpr Kernels<T> kTable{kLanes<T>,  eliminate<T>,    substitute<T>, solve_rows<T>,
+                            stencil<T>, flux_stencil<T>, combine<T>,    dot<T>,
+                            fourier<T>, add_squares<T>};
 
 }  // namespace
 

@@ -59,6 +59,7 @@ struct Band {
 template <class T>
 struct Line {
   Index size;
+  Index kept;  // values of `work` a point: 2 with pivots, 4 with bands, 6 if those are cyclic
   const Pivot<T>* pivots;
   const Band<T>* bands;
   Pair<T> coupling;
@@ -83,32 +84,45 @@ struct Neighbours {  // the rows on either side of one
 
 constexpr Index kCarried = 6;  // values that a cyclic line takes from each row to the next
 
-// Where a cyclic line closes: the last and first rows of the input and of m, without the phase,
-// and room for kCarried times `width` values.
-template <class T>
-struct Seam {
-  Neighbours<T> in, m;
-  T* carry;
-};
-
 // Rows first .. first + count - 1 of `width` adjacent lines; all Rows start at row `first`.
-// `work` holds the eliminated right-hand side, and behind it the upper factor of a system with
-// bands, and its spike if that is cyclic: 2, 4 or 6 times `width` values a row.
+// For each row and then each vector of lines, `work` holds the eliminated right-hand side, the
+// upper factor of a system with bands, and its spike if that is cyclic. Row -1 stands for the rows
+// before, and is zero at a line's start. `next` holds one x for each vector, zero at an open end.
 template <class T>
 struct Segment {
   Index first, count, width;
-  Rows<T> work;
-  Seam<T> seam;
+  T *work, *next;
+  T* carry;  // kCarried times `width` values, if the line is cyclic
+  // The input and m on either side: across the seam of a cyclic line, without the phase; and where
+  // the line ends or is cut off, a zero input and any finite m.
+  Neighbours<T> in, m;
+  Index ahead;  // rows between a prefetch and its use
 };
 
 // Where a back substitution puts x: store = x, and sum = weight x or sum += weight x.
-// Either target may be null.
+// One of the targets may be null.
 template <class T>
 struct Sink {
   Rows<T> store, sum;
   Pair<T> weight;
   bool overwrite;
 };
+
+constexpr Index kChunk = 16;  // columns that a solve along rows transposes at a time
+
+// Solves along `count` rows, on their columns from `begin` to `end` alone. All Rows start at column
+// `begin`, which starts a vector; `out` may be `in`. With n the count rounded up to whole vectors,
+// `scratch` holds n (6 (end - begin) + kRowsScratch) values.
+template <class T>
+struct RowsJob {
+  Index count, begin, end;
+  Rows<const T> in;
+  LineMedium<T> medium;
+  Rows<T> out;
+  T* scratch;
+};
+
+constexpr Index kRowsScratch = 5 * (kChunk + 3) + 8 + kCarried;
 
 template <class T>
 struct Tap {  // a matrix entry outside the regular stencil
@@ -141,18 +155,23 @@ struct AxisStencil {
   Banded<T> bands[2];
 };
 
+// Of the real parts of a panel: the columns that go through all rows before the next ones do, so
+// that the rows under the stencil stay in the first level of cache.
+constexpr Index kPanelBytes = 512;
+
 // `count` rows from (i, j), counted along j in 3D and along i otherwise; i is a global index.
-// All Rows start at that row.
+// All Rows start at that row's first node. The whole vectors from `begin` to `end` of its `width`
+// are needed.
 template <class T>
 struct StencilJob {
   const AxisStencil<T>* axes;  // three of them
-  Index i, j, count, width;
+  Index i, j, count, width, begin, end;
   bool along_j;
   Index plane_stride;
   Rows<const T> in, medium, subtract;  // `subtract` may be null, or the same as `out`
   Rows<T> out;
   const T* zeros;  // a row of zeros, as long as a row of `in` with its imaginary parts
-  T* scratch;      // 2 * width + 4 * kMaxRadius values
+  T* scratch;      // starts as 4 (width + 2 kMaxRadius) zeros
   // For a periodic outer axis, the planes or rows of its `wraps`, laid out like those of `in`.
   const T* beyond[2];
 };
@@ -222,21 +241,17 @@ template <class T>
 struct Kernels {
   Index lanes;
 
-  // Forward elimination. Row -1 of `work` is read unless the segment starts the line.
+  // Forward elimination.
   void (*eliminate)(const Line<T>&, const Segment<T>&, Rows<const T> in, const LineMedium<T>&);
 
-  // Back substitution. Row `count` of `work` holds the next x unless the segment ends the line.
-  // Without a `store`, x replaces the right-hand side in `work`.
+  // Back substitution, from the segment's `next` x, which then becomes that of its first row.
   void (*substitute)(const Line<T>&, const Segment<T>&, const Sink<T>&);
 
-  // A whole solve along each of `count` rows; `out` may be `in`. With n the count rounded up to
-  // whole vectors, `scratch` holds 11 * n * (padded row length + kMaxRadius) values.
-  void (*solve_rows)(const Line<T>&, Index count, Rows<const T> in, const LineMedium<T>&,
-                     Rows<T> out, T* scratch);
+  void (*solve_rows)(const Line<T>&, const RowsJob<T>&);
 
-  // out = A in - subtract. Returns the squared norm of out.
-  double (*stencil)(const StencilJob<T>&);
-  double (*flux_stencil)(const FluxJob<T>&);
+  // out = A in - subtract.
+  void (*stencil)(const StencilJob<T>&);
+  void (*flux_stencil)(const FluxJob<T>&);
 
   // out = the sum of one to three terms, any of which may be `out`.
   void (*combine)(Rows<T> out, const Term<T>* terms, int term_count, Index count, Index width);
@@ -245,6 +260,9 @@ struct Kernels {
   Pair<double> (*dot)(Rows<const T> a, Rows<const T> b, Index count, Index width);
 
   void (*fourier)(const FourierJob<T>&);
+
+  // Adds the sum of |a|^2 over each vector of columns to its entry of `sums`. Returns their total.
+  double (*add_squares)(Rows<const T> a, Index count, Index width, double* sums);
 };
 
 struct DenseKernels;

@@ -4,10 +4,6 @@
 
 #include <utility>  // index_sequence alone, which generates no code
 
-#if OFTWAVE_VECTOR_BYTES > 16
-#include <immintrin.h>
-#endif
-
 #include "kernels/kernels.hpp"
 
 #define OFTWAVE_INLINE inline __attribute__((always_inline))
@@ -53,9 +49,13 @@ OFTWAVE_INLINE Vector<T> splat(T value) {
 
 template <class T>
 OFTWAVE_INLINE double total(Vector<T> value) {
-  T sum = 0;
-  for (Index lane = 0; lane < kLanes<T>; ++lane) sum += value[lane];
-  return sum;
+  typedef T Piece __attribute__((vector_size(16)));
+  Piece pieces[sizeof(value) / 16];
+  __builtin_memcpy(pieces, &value, sizeof(value));
+  Piece sum{};
+  for (const Piece& piece : pieces) sum += piece;
+  if constexpr (sizeof(T) == 4) return (sum[0] + sum[2]) + (sum[1] + sum[3]);
+  return sum[0] + sum[1];
 }
 
 template <class T>
@@ -99,14 +99,16 @@ OFTWAVE_INLINE Complex<T> operator-(Complex<T> a, Complex<T> b) {
   return {a.re - b.re, a.im - b.im};
 }
 
+// Products start from zero, at no cost. That leaves the compiler one way only to fuse them with the
+// sums around them, so a value is rounded alike wherever its kernel has been unrolled.
 template <class T>
 OFTWAVE_INLINE Complex<T> operator*(Complex<T> a, Complex<T> b) {
-  return {a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re};
+  return {T(0) + a.re * b.re - a.im * b.im, T(0) + a.re * b.im + a.im * b.re};
 }
 
 template <class T>
 OFTWAVE_INLINE Complex<T> operator*(Complex<T> a, Vector<T> b) {
-  return {a.re * b, a.im * b};
+  return {T(0) + a.re * b, T(0) + a.im * b};
 }
 
 // sum + a b and sum - a b, ordered so that each product contracts to one fused multiply-add.
@@ -131,16 +133,6 @@ OFTWAVE_INLINE Complex<T> reciprocal(Complex<T> a) {
   return {a.re * scale, -a.im * scale};
 }
 
-template <class T>
-OFTWAVE_INLINE Vector<T> squared_norm(const T* row, Index imag, Index width) {
-  Vector<T> sum{};
-  for (Index k = 0; k < width; k += kLanes<T>) {
-    const Complex<T> value = load(row + k, imag);
-    sum += value.re * value.re + value.im * value.im;
-  }
-  return sum;
-}
-
 // A medium's values: a Vector where it is real, a Complex where it is lossy.
 template <bool Lossy, class T>
 OFTWAVE_INLINE auto load_medium(const T* at, Index imag) {
@@ -157,9 +149,47 @@ OFTWAVE_INLINE const T* displaced(const T* at, Index offset) {
   return reinterpret_cast<const T*>(reinterpret_cast<Index>(at) + offset * Index{sizeof(T)});
 }
 
+// Keeps a pointer in a register of its own. Intel's cores take an instruction as two if its address
+// is the sum of two registers.
+template <class T>
+OFTWAVE_INLINE T* opaque(T* at) {
+  asm("" : "+r"(at));
+  return at;
+}
+
+// Reads complex vectors at constant distances from one place.
+template <class T>
+struct Reader {
+  OFTWAVE_INLINE Reader(const T* at, Index imag) : re(opaque(at)), im(opaque(at + imag)) {}
+  OFTWAVE_INLINE Complex<T> operator[](Index k) const { return {load(re + k), load(im + k)}; }
+  const T *re, *im;
+};
+
 template <class T>
 OFTWAVE_INLINE void prefetch(const T* at, Index offset) {
   __builtin_prefetch(displaced(at, offset));
+}
+
+template <int Count>
+struct Vectors {
+  static constexpr int count = Count;
+};
+
+// Calls work(Vectors<n>, first) on blocks of up to `Most` vectors.
+template <class T, int Most = 4, class Work>
+OFTWAVE_INLINE void in_blocks(Index begin, Index end, Work work) {
+  constexpr Index lanes = kLanes<T>;
+  // A single vector would leave a recurrence nothing to do while it waits.
+  for (; end - begin >= Most * lanes && (Most < 3 || end - begin != (Most + 1) * lanes);
+       begin += Most * lanes) {
+    work(Vectors<Most>{}, begin);
+  }
+  if constexpr (Most > 1) in_blocks<T, Most - 1>(begin, end, work);
+}
+
+template <class T>
+OFTWAVE_INLINE void clear(T* row, Index length) {
+  for (Index k = 0; k < length; k += kLanes<T>) store(row + k, Vector<T>{});
 }
 
 constexpr Index smaller(Index a, Index b) { return a < b ? a : b; }

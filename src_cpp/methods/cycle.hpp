@@ -62,25 +62,41 @@ class Cycle : public Preconditioner<T> {
 
   Index size() const override { return stages_.size(); }
 
-  // One cycle on A v = g in the strips that meet `planes`. Sets their entries of `squares` to the
-  // residual's squared norm at the start.
-  void relax(Field<T>& v, const Field<T>& g, Field<T>& scratch, Planes planes,
-             std::vector<Scalar>& squares) {
-    const Planes strips = domain.widened(planes);
-    for (Index s = 0; s < size(); ++s) {
-      run(stages_[s], v, g, scratch, strips, s == 0 ? squares.data() : nullptr);
-    }
+  // To be told of planes that this rank has borrowed.
+  void meet(Range planes) { background_.meet(domain, planes); }
+
+  // A stage on A v = g makes two passes over a box. The first leaves in u the residual, swept along
+  // all axes but the first. It takes source(strip), which is g or null where that is zero, and
+  // calls look(strip) while the strip of u is still the residual.
+  template <class Source, class Look>
+  void begin_stage(Index stage, const Box& box, Field<T>& v, Field<T>& u, Source source,
+                   Look look) {
+    helmholtz->apply(
+        box, u, v, source,
+        [&](int thread, const Strip& strip) {
+          look(strip);
+          sweep_strip(stages_[stage], thread, strip, u, u);
+        },
+        [&](int thread, Index i) { sweep_plane(stages_[stage], thread, i, u, box); });
+  }
+
+  // The second sweeps along the first axis and adds the result to v.
+  void end_stage(Index stage, const Box& box, Field<T>& v, Field<T>& u) {
+    sweeps_.along_first(first_lines(stages_[stage]), u, {false, &v, stages_[stage].weight}, box);
   }
 
   // One cycle on A z = r from z = 0, whose first stage needs no stencil.
   void precondition(Field<T>& z, const Field<T>& r, Field<T>& scratch) {
     const Prepared& first = stages_[0];
+    const Box box = domain.whole();
     domain.for_each_strip(
-        domain.whole(), 1,
         [&](int thread, const Strip& strip) { sweep_strip(first, thread, strip, r, z); },
-        [&](int thread, Index i) { sweep_plane(first, thread, i, z); });
-    sweeps_.along_first(first_lines(first), z, {false, &z, -first.weight, true});
-    for (Index s = 1; s < size(); ++s) run(stages_[s], z, r, scratch, domain.whole(), nullptr);
+        [&](int thread, Index i) { sweep_plane(first, thread, i, z, box); });
+    sweeps_.along_first(first_lines(first), z, {false, &z, -first.weight, true}, box);
+    for (Index s = 1; s < size(); ++s) {
+      begin_stage(s, box, z, scratch, [&](const Strip&) { return &r; }, [](const Strip&) {});
+      end_stage(s, box, z, scratch);
+    }
   }
 
   void precondition(const std::vector<Task>& tasks) override {
@@ -100,37 +116,22 @@ class Cycle : public Preconditioner<T> {
 
   void sweep_strip(const Prepared& stage, int thread, const Strip& strip, const Field<T>& in,
                    Field<T>& out) const {
-    sweeps_.along_last(thread, strip, stage.line(2, background_.strips[strip.index]),
-                       domain.input(in, strip), domain.output(out, strip));
+    const bool is_plain = background_.fills(strip.i, strip.j, strip.count);
+    sweeps_.along_last(thread, strip, stage.line(2, is_plain), domain.input(in, strip),
+                       domain.output(out, strip));
   }
 
-  void sweep_plane(const Prepared& stage, int thread, Index i, Field<T>& u) const {
-    sweeps_.along_middle(thread, i, stage.line(1, background_.planes[i]), u, {});
+  void sweep_plane(const Prepared& stage, int thread, Index i, Field<T>& u, const Box& box) const {
+    const bool is_plain = background_.fills(i, box[1].begin, box[1].size());
+    sweeps_.along_middle(thread, i, stage.line(1, is_plain), u, {}, box);
   }
 
   FirstLines<T> first_lines(const Prepared& stage) const {
     return {stage.line(0, false), stage.line(0, true), background_.columns.data()};
   }
 
-  // Two passes over memory: the residual with the sweeps in each plane, then the sweep across the
-  // planes with the update.
-  void run(const Prepared& stage, Field<T>& v, const Field<T>& g, Field<T>& u, Planes planes,
-           Scalar* squares) {
-    helmholtz->exchange(v);
-    domain.for_each_strip(
-        planes, helmholtz->plane_block(),
-        [&](int thread, const Strip& strip) {
-          const double square =
-              helmholtz->apply_to_strip(thread, strip, domain.output(u, strip), v, &g);
-          if (squares) squares[strip.index] = square;
-          sweep_strip(stage, thread, strip, u, u);
-        },
-        [&](int thread, Index i) { sweep_plane(stage, thread, i, u); });
-    sweeps_.along_first(first_lines(stage), u, {false, &v, stage.weight}, planes);
-  }
-
   Sweeps<T> sweeps_;
-  const Background background_;
+  Background background_;
   std::vector<Prepared> stages_;
 };
 

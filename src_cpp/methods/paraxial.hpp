@@ -37,16 +37,18 @@ class Paraxial {
     }
     set_systems(step);
     const Destination<T> accumulate{true, &sum, weight};
-    sweeps_.along_first({systems_[0].line()}, u, d.slab.ndim == 1 ? accumulate : Destination<T>{});
+    sweeps_.along_first({systems_[0].line()}, u, d.slab.ndim == 1 ? accumulate : Destination<T>{},
+                        d.whole());
     if (d.slab.ndim == 1) return;
     const Line<T> middle = systems_[1].line(), last = systems_[2].line();
     d.for_each_strip(
-        d.whole(), 1,
         [&](int thread, const Strip& strip) {
           sweeps_.along_last(thread, strip, last, d.input(u, strip), d.output(u, strip));
           if (d.slab.ndim == 2) d.combine(strip, sum, {{1, sum}, {weight, u}});
         },
-        [&](int thread, Index i) { sweeps_.along_middle(thread, i, middle, u, accumulate); });
+        [&](int thread, Index i) {
+          sweeps_.along_middle(thread, i, middle, u, accumulate, d.whole());
+        });
   }
 
   // A theta step along each axis, then sum += weight u. Each is a contraction, so their product is
@@ -60,23 +62,24 @@ class Paraxial {
     // With x the sweep's solution, an axis' step is (1 - 1 / theta) (u - x / (1 - theta)).
     const double gain = std::pow(1 - 1 / theta, d.slab.ndim), pull = -1 / (1 - theta);
     const Destination<T> reflect{false, &u, pull};
-    if (!reversed) sweeps_.along_first({systems_[0].line()}, u, reflect);
+    if (!reversed) sweeps_.along_first({systems_[0].line()}, u, reflect, d.whole());
     if (d.slab.ndim > 1) {
       while (static_cast<int>(strips_.size()) < d.threads) {
         strips_.emplace_back(2 * d.width * d.strip_rows, T(0));
       }
       const Line<T> middle = systems_[1].line(), last = systems_[2].line();
       d.for_each_strip(
-          d.whole(), 1,
           [&](int thread, const Strip& strip) {
             const Rows<T> x{strips_[thread].data(), 2 * d.width, d.width};
             sweeps_.along_last(thread, strip, last, d.input(u, strip), x);
             const Term<T> terms[] = {{{1, 0}, d.input(u, strip)}, {to_pair<T>(pull), as_input(x)}};
             d.kernels.combine(d.output(u, strip), terms, 2, strip.count, d.width);
           },
-          [&](int thread, Index i) { sweeps_.along_middle(thread, i, middle, u, reflect); });
+          [&](int thread, Index i) {
+            sweeps_.along_middle(thread, i, middle, u, reflect, d.whole());
+          });
     }
-    if (reversed) sweeps_.along_first({systems_[0].line()}, u, reflect);
+    if (reversed) sweeps_.along_first({systems_[0].line()}, u, reflect, d.whole());
     d.reduce(0, [&](int, const Strip& strip, Scalar*) {
       d.combine(strip, u, {{gain, u}});
       d.combine(strip, sum, {{1, sum}, {weight, u}});

@@ -45,8 +45,7 @@ class Fluxes {
     second_ = 2 * row + 4 * kFluxMargin;
     first_ = second_ + 2 * stencils[1].radius * row;
     for (int t = 0; t < domain.threads; ++t) {
-      Buffer<T>& scratch = scratch_.emplace_back(first_ + 2 * stencils[0].radius * plane_);
-      std::fill_n(scratch.data(), second_, T(0));
+      scratch_.emplace_back(first_ + 2 * stencils[0].radius * plane_);
     }
     next_.resize(domain.threads * slab.shape[1]);
     forget();
@@ -55,7 +54,7 @@ class Fluxes {
   // Must come between the uses of two fields.
   void forget() { std::fill(next_.begin(), next_.end(), -1); }
 
-  double apply(int thread, const Strip& strip, StencilJob<T> rows) {
+  void apply(int thread, const Strip& strip, StencilJob<T> rows) {
     const Coefficients<T>& medium = domain_.coefficients;
     const bool is_3d = domain_.slab.ndim == 3;
     rows.scratch = scratch_[thread].data();
@@ -71,7 +70,7 @@ class Fluxes {
     next = strip.i + (is_3d ? 1 : strip.count);
     if (is_3d) job.outer[1] = ring(1, rows.scratch + second_, 2 * rows.width, false);
     if (medium.b[2]) job.inner_b = domain_.input(*medium.b[2], strip);
-    return domain_.kernels.flux_stencil(job);
+    domain_.kernels.flux_stencil(job);
   }
 
  private:

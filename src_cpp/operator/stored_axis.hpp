@@ -64,7 +64,6 @@ class StoredAxis {
     }
     const Index count = 2 * terms * round_up(rows, lanes);
     T* entries = (bands_[which] = Buffer<T>(count)).data();
-    std::fill_n(entries, count, T(0));
     for (Index t = 0; t < terms; ++t) {
       for (Index i = 0; i < rows; ++i) {
         T* entry = entries + (i / lanes * terms + t) * 2 * lanes + i % lanes;

@@ -3,30 +3,18 @@
 
 #include <algorithm>
 #include <cmath>
-#include <cstring>
 #include <memory>
 #include <stdexcept>
 #include <string>
 #include <vector>
 
 #include "kernels/instruction_set.hpp"
+#include "parallel/box.hpp"
 #include "parallel/link.hpp"
 #include "parallel/team.hpp"
 #include "storage/coefficients.hpp"
 
 namespace oftwave {
-
-// Rows that are worked on together: `count` of them from row j of the slab's plane i, counted
-// along j in 3D and along i otherwise. The cut does not depend on the number of threads and sums
-// are added in `index` order, so results do not either. Slabs only cut the grid's strips further.
-struct Strip {
-  Index i, j, count, index;
-};
-
-// A range along the first axis of the whole grid.
-struct Planes {
-  Index begin, end;
-};
 
 struct OutOfMemory : std::bad_alloc {
   const char* what() const noexcept override {
@@ -45,17 +33,12 @@ class Domain {
         threads(static_cast<int>(std::clamp<Index>(
             slab.count * slab.shape[1] * slab.shape[2] / kPointsPerThread, 1, threads))),
         link(std::move(link)),
-        coefficients(slab, kernels.lanes, lossy, radii) {
-    const Index rows = slab.ndim == 3 ? slab.shape[1] : slab.shape[0];
-    const Index vectors = divide_up(rows, kernels.lanes);
-    const Index fitting = std::max<Index>(kStripBytes / (2 * width * kernels.lanes * sizeof(T)), 1);
-    const Index most = kStripVectors[slab.ndim - 1];
-    Index count = divide_up(vectors, slab.ndim == 3 ? std::min(most, fitting) : most);
-    if (slab.ndim == 2 && count > 1) count = round_up(count, 2);
-    for (Index s = 0; s <= count; ++s) {
-      cuts_.push_back(std::min(rows, vectors * s / count * kernels.lanes));
-    }
-    strip_rows = divide_up(vectors, count) * kernels.lanes;
+        coefficients(slab, kernels.lanes, lossy, radii),
+        zeros(2 * width) {
+    const Index bytes = 2 * width * kernels.lanes * sizeof(T), most = kStripVectors[slab.ndim - 1];
+    strip_rows =
+        kernels.lanes *
+        (slab.ndim == 3 ? std::clamp<Index>(kStripBytes / bytes, kFewestVectors, most) : most);
     run_team(this->threads, slab.halo_before() + slab.count + slab.halo_after(),
              [&](int, Index begin, Index end) {
                for (Index i = begin; i < end; ++i) {
@@ -69,7 +52,6 @@ class Domain {
   std::shared_ptr<Field<T>> make_field() const {
     std::shared_ptr<Field<T>> field;
     together([&] { field = std::make_shared<Field<T>>(slab, kernels.lanes, true); });
-    clear(*field);
     return field;
   }
 
@@ -86,70 +68,78 @@ class Domain {
     if (failures > 0) throw OutOfMemory();
   }
 
-  void clear(Field<T>& field) const {
-    run_team(threads, slab.count, [&](int, Index begin, Index end) {
-      std::memset(field.row(begin), 0, (end - begin) * field.plane_stride * sizeof(T));
-    });
+  void clear(Field<T>& field) const { field.clear(0, slab.count); }
+
+  Box whole() const { return {{{0, slab.shape[0]}, {0, slab.shape[1]}, {0, slab.shape[2]}}}; }
+
+  // The planes that this rank works on: its slab's, unless some are lent.
+  Range own() const {
+    return lent_cuts.empty() ? Range{slab.first, slab.first + slab.count}
+                             : Range{lent_cuts[link->rank], lent_cuts[link->rank + 1]};
   }
 
-  Planes whole() const { return {0, slab.shape[0]}; }
-
-  // Those of `planes` that this slab holds; begin >= end if there are none.
-  Planes held(Planes planes) const {
-    return {std::max(planes.begin, slab.first), std::min(planes.end, slab.first + slab.count)};
+  // The first plane of each rank's slab, and then their number. All ranks must take part.
+  std::vector<Index> slab_cuts() const {
+    std::vector<double> firsts(link->ranks + 1);
+    firsts[link->rank] = slab.first;
+    link->sum(firsts.data(), link->ranks);
+    firsts.back() = slab.shape[0];
+    return {firsts.begin(), firsts.end()};
   }
 
-  // `planes`, with its ends moved outwards to those of the whole grid's strips.
-  Planes widened(Planes planes) const {
-    const auto [begin, end] = tiers(planes);
-    return {first_plane(begin), first_plane(end)};
+  // How this rank's rows of a box, in 3D those of one plane, are cut into strips.
+  Cut strips(const Box& box) const {
+    const Range rows = slab.ndim == 3 ? box[1] : box[0].within(own());
+    return {rows, kernels.lanes, strip_rows / kernels.lanes, slab.ndim == 2 ? 2 : 1};
   }
 
-  Index strip_count() const {
-    const auto [begin, end] = tiers(held(whole()));
-    return (end - begin) * (slab.ndim == 3 ? strips() : 1);
+  Index strip_count(const Box& box) const {
+    return strips(box).size() * (slab.ndim == 3 ? box[0].within(own()).size() : 1);
   }
 
-  // The planes of the whole grid's strip that the one with this index is, or is a part of.
-  Planes planes_of(Index strip) const {
-    const Index tier = tiers(held(whole())).begin + (slab.ndim == 3 ? strip / strips() : strip);
-    return {first_plane(tier), first_plane(tier + 1)};
-  }
+  // The length of a strip's columns, in whole vectors.
+  Index width_of(Range columns) const { return round_up(columns.size(), kernels.lanes); }
 
   // A strip of a field, to write and to read.
   Rows<T> output(Field<T>& field, const Strip& strip) const {
-    return {field.row(strip.i, strip.j), strip_stride(field), field.imag};
+    return {field.row(strip.i, strip.j) + strip.columns.begin, strip_stride(field), field.imag};
   }
   Rows<const T> input(const Field<T>& field, const Strip& strip) const {
-    return {field.row(strip.i, strip.j), strip_stride(field), field.imag};
+    return {field.row(strip.i, strip.j) + strip.columns.begin, strip_stride(field), field.imag};
   }
 
-  // Calls on_strip(thread, strip) for each strip in `planes`, and in 3D on_plane(thread, i) once a
-  // plane's strips are done. A thread takes `block` planes at a time, strip by strip, so that a
-  // stencil finds the neighbouring planes' rows in cache.
-  template <class OnStrip, class OnPlane>
-  void for_each_strip(Planes planes, Index block, OnStrip on_strip, OnPlane on_plane) const {
-    const Tiers window = tiers(held(planes));
-    const Index origin = tiers(held(whole())).begin;
-    run_team(threads, window.end - window.begin, [&](int thread, Index begin, Index end) {
-      const Index start = window.begin - origin;
-      for (Index first = start + begin; first < start + end; first += block) {
-        const Index last = std::min(first + block, start + end);
-        if (slab.ndim < 3) {
-          for (Index s = first; s < last; ++s) {
-            const Planes rows = held({cuts_[origin + s], cuts_[origin + s + 1]});
-            on_strip(thread, Strip{rows.begin - slab.first, 0, rows.end - rows.begin, s});
-          }
-          continue;
+  // Calls on_stack(thread, stack) for this rank's strips in `box`, and in 3D on_plane(thread, i)
+  // once a plane's strips are done. Stacks are up to `depth` planes deep in 3D, and else one.
+  template <class OnStack, class OnPlane>
+  void for_each_stack(const Box& box, Index depth, OnStack on_stack, OnPlane on_plane) const {
+    const Cut cut = strips(box);
+    if (slab.ndim < 3) {
+      return run_team(threads, cut.size(), [&](int thread, Index begin, Index end) {
+        for (Index s = begin; s < end; ++s) {
+          on_stack(thread, Stack{{cut[s].begin - slab.first, 0, cut[s].size(), s, box[2]}, 1, 0});
         }
-        for (Index s = 0; s < strips(); ++s) {
-          for (Index i = first; i < last; ++i) {
-            on_strip(thread, Strip{i, cuts_[s], cuts_[s + 1] - cuts_[s], i * strips() + s});
-          }
+      });
+    }
+    const Range planes = box[0].within(own());
+    const Index start = planes.begin - slab.first;
+    run_team(threads, planes.size(), [&](int thread, Index begin, Index end) {
+      for (Index first = begin; first < end; first += depth) {
+        const Index last = std::min(first + depth, end);
+        for (Index s = 0; s < cut.size(); ++s) {
+          const Strip strip{start + first, cut[s].begin, cut[s].size(), first * cut.size() + s,
+                            box[2]};
+          on_stack(thread, Stack{strip, last - first, cut.size()});
         }
-        for (Index i = first; i < last; ++i) on_plane(thread, i);
+        for (Index p = first; p < last; ++p) on_plane(thread, start + p);
       }
     });
+  }
+
+  // Likewise with on_strip(thread, strip), for the whole grid.
+  template <class OnStrip, class OnPlane>
+  void for_each_strip(OnStrip on_strip, OnPlane on_plane) const {
+    const auto on_stack = [&](int thread, const Stack& stack) { on_strip(thread, stack.first); };
+    for_each_stack(whole(), 1, on_stack, on_plane);
   }
 
   // The totals, over all strips and ranks, of `count` values a strip.
@@ -162,10 +152,9 @@ class Domain {
 
   // The totals of the `count` values that on_strip(thread, strip, sums) sets.
   template <class OnStrip>
-  std::vector<Scalar> reduce(Index count, OnStrip on_strip, Index block = 1) const {
-    std::vector<Scalar> partial(count * strip_count());
+  std::vector<Scalar> reduce(Index count, OnStrip on_strip) const {
+    std::vector<Scalar> partial(count * strip_count(whole()));
     for_each_strip(
-        whole(), block,
         [&](int thread, const Strip& strip) {
           on_strip(thread, strip, partial.data() + count * strip.index);
         },
@@ -224,10 +213,13 @@ class Domain {
   void exchange(Field<T>& field, Index depth) const {
     if (!link) return;
     const std::size_t bytes = depth * field.plane_stride * sizeof(T);
-    if (slab.halo_before()) link->send(field.row(0), bytes, link->rank - 1);
-    if (slab.halo_after()) link->send(field.row(slab.count - depth), bytes, link->rank + 1);
-    if (slab.halo_before()) link->receive(field.row(-depth), bytes, link->rank - 1);
-    if (slab.halo_after()) link->receive(field.row(slab.count), bytes, link->rank + 1);
+    const Range all = lent_cuts.empty() ? whole()[0] : Range{lent_cuts.front(), lent_cuts.back()};
+    const Index begin = own().begin - slab.first, end = own().end - slab.first;
+    const bool has_before = own().begin > all.begin, has_after = own().end < all.end;
+    if (has_before) link->send(field.row(begin), bytes, link->rank - 1);
+    if (has_after) link->send(field.row(end - depth), bytes, link->rank + 1);
+    if (has_before) link->receive(field.row(begin - depth), bytes, link->rank - 1);
+    if (has_after) link->receive(field.row(end), bytes, link->rank + 1);
     link->settle(0);
   }
 
@@ -237,12 +229,15 @@ class Domain {
   const int threads;
   const std::shared_ptr<Link> link;
   Coefficients<T> coefficients;  // start as 1
-  Index strip_rows;              // of the largest strip, in whole vectors
+  const std::vector<T> zeros;    // a row of a field
+  Index strip_rows;              // the most that a strip has, in whole vectors
+  // While a Lending lasts, the first plane that each rank works on, and then the end of the last's.
+  std::vector<Index> lent_cuts;
 
  private:
   static constexpr Index kPointsPerThread = 2048;  // fewer do not repay a barrier
   // By dimension: independent lines enough to hide a division, and in 1D to repay a call.
-  static constexpr Index kStripVectors[] = {512, 2, 4};
+  static constexpr Index kStripVectors[] = {512, 4, 4}, kFewestVectors = 2;
   // Of one field in a 3D strip, so that the planes under a stencil and a sweep's scratch share a
   // cache of 1 MiB. With density and rows of 400 it saves a fifth of a step.
   static constexpr Index kStripBytes = 80 << 10;
@@ -260,25 +255,6 @@ class Domain {
   Index strip_stride(const Field<T>& field) const {
     return slab.ndim == 3 ? field.row_stride : field.plane_stride;
   }
-
-  Index strips() const { return static_cast<Index>(cuts_.size()) - 1; }
-
-  // A range of the whole grid's planes in 3D, and of its strips otherwise.
-  struct Tiers {
-    Index begin, end;
-  };
-
-  Index first_plane(Index tier) const { return slab.ndim == 3 ? tier : cuts_[tier]; }
-
-  // Those that meet `planes`.
-  Tiers tiers(Planes planes) const {
-    if (planes.begin >= planes.end) return {0, 0};
-    if (slab.ndim == 3) return {planes.begin, planes.end};
-    return {std::upper_bound(cuts_.begin(), cuts_.end(), planes.begin) - cuts_.begin() - 1,
-            std::lower_bound(cuts_.begin(), cuts_.end(), planes.end) - cuts_.begin()};
-  }
-
-  std::vector<Index> cuts_;
 };
 
 }  // namespace oftwave

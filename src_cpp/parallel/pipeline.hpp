@@ -19,12 +19,13 @@ Leg(Index, Work) -> Leg<Work>;
 template <class T>
 class Pipeline {
  public:
-  // A block keeps `scratch_size` values between its legs. All ranks must take part.
+  // For up to `blocks` blocks, each of which keeps `scratch_size` values between its legs. All
+  // ranks must take part.
   Pipeline(const Domain<T>& domain, Index blocks, Index scratch_size, Index most_carried)
-      : domain_(domain), link_(*domain.link), blocks_(blocks), scratch_size_(scratch_size) {
-    firsts_.resize(link_.ranks);
-    firsts_[link_.rank] = domain.slab.first;
-    link_.sum(firsts_.data(), firsts_.size());
+      : domain_(domain),
+        link_(*domain.link),
+        scratch_size_(scratch_size),
+        slab_cuts_(domain.slab_cuts()) {
     double threads = domain.threads;
     link_.sum(&threads, 1);
     const Index team = divide_up(static_cast<Index>(threads), link_.ranks);
@@ -32,21 +33,21 @@ class Pipeline {
                                       kBlocksPerThread);
     message_size_ = batch_ * most_carried;
     domain.together([&] {
-      ring_ = Buffer<T>((lag(domain.whole()) + 1) * batch_ * scratch_size);
+      ring_ = Buffer<T>((lag(domain.whole()[0], divide_up(blocks, batch_)) + 1) * batch_ *
+                        scratch_size);
       messages_.resize((kOutboxes + 1) * message_size_);
     });
   }
 
   // Takes every block down and up the ranks that hold some of `planes`, as this one must.
   template <class Down, class Up>
-  void run(Planes planes, const Leg<Down>& down, const Leg<Up>& up) {
-    const Slab& slab = domain_.slab;
-    const int before = planes.begin < slab.first ? link_.rank - 1 : kNobody;
-    const int after = planes.end > slab.first + slab.count ? link_.rank + 1 : kNobody;
-    const Index behind = lag(planes);
-    for (Index tick = 0; tick < batches() + behind; ++tick) {
-      if (tick < batches()) relay(tick, behind + 1, before, after, down);
-      if (tick >= behind) relay(tick - behind, behind + 1, after, before, up);
+  void run(Range planes, Index blocks, const Leg<Down>& down, const Leg<Up>& up) {
+    const int before = planes.begin < domain_.own().begin ? link_.rank - 1 : kNobody;
+    const int after = planes.end > domain_.own().end ? link_.rank + 1 : kNobody;
+    const Index batches = divide_up(blocks, batch_), behind = lag(planes, batches);
+    for (Index tick = 0; tick < batches + behind; ++tick) {
+      if (tick < batches) relay(tick, blocks, behind + 1, before, after, down);
+      if (tick >= behind) relay(tick - behind, blocks, behind + 1, after, before, up);
     }
     link_.settle(0);
   }
@@ -58,18 +59,17 @@ class Pipeline {
   // Messages that may be on their way. With fewer, a rank would wait for its neighbours to receive.
   static constexpr Index kOutboxes = 8;
 
-  Index batches() const { return divide_up(blocks_, batch_); }
-
   // The batches that go down from this rank before the first comes back.
-  Index lag(Planes planes) const {
-    const Index later = std::count_if(firsts_.begin() + link_.rank + 1, firsts_.end(),
-                                      [&](double first) { return first < planes.end; });
-    return std::min(later, batches() - 1);
+  Index lag(Range planes, Index batches) const {
+    const std::vector<Index>& cuts = domain_.lent_cuts.empty() ? slab_cuts_ : domain_.lent_cuts;
+    const Index later = std::count_if(cuts.begin() + link_.rank + 1, cuts.end(),
+                                      [&](Index first) { return first < planes.end; });
+    return std::min(later, batches - 1);
   }
 
   template <class Work>
-  void relay(Index batch, Index in_flight, int from, int to, const Leg<Work>& leg) {
-    const Index first = batch * batch_, count = std::min(batch_, blocks_ - first);
+  void relay(Index batch, Index blocks, Index in_flight, int from, int to, const Leg<Work>& leg) {
+    const Index first = batch * batch_, count = std::min(batch_, blocks - first);
     const std::size_t bytes = count * leg.carried * sizeof(T);
     T *in = nullptr, *out = nullptr;
     if (from != kNobody) {
@@ -93,8 +93,8 @@ class Pipeline {
 
   const Domain<T>& domain_;
   Link& link_;
-  const Index blocks_, scratch_size_;
-  std::vector<double> firsts_;  // of each rank's planes
+  const Index scratch_size_;
+  const std::vector<Index> slab_cuts_;
   Index batch_, message_size_, sent_ = 0;
   Buffer<T> ring_;
   std::vector<T> messages_;

@@ -4,6 +4,7 @@
 #pragma once
 
 #include <algorithm>
+#include <cstring>
 #include <optional>
 
 #include "storage/field.hpp"
@@ -61,7 +62,8 @@ struct Coefficients {
   bool row_is(Index i, Index j, const Material& material) const {
     const Index length = m.slab.shape[2];
     const auto all = [&](const T* values, double value) {
-      return std::count(values, values + length, static_cast<T>(value)) == length;
+      const T wanted = static_cast<T>(value);
+      return values[0] == wanted && std::memcmp(values, values + 1, (length - 1) * sizeof(T)) == 0;
     };
     const T* row = m.row(i, j);
     bool is_plain =

@@ -16,6 +16,7 @@ struct Slab {
   int ndim;
   std::array<Index, 3> shape;
   Index first, count, halo;
+  bool borrows = false;  // then fields have addresses, though no memory, for all planes
 
   Index halo_before() const { return first > 0 ? halo : 0; }
   Index halo_after() const { return first + count < shape[0] ? halo : 0; }
@@ -25,6 +26,7 @@ struct Slab {
 constexpr int slab_axis(int ndim, int axis) { return ndim == 2 && axis == 1 ? 2 : axis; }
 
 // Each row holds its real parts, padded to whole vectors, and then its imaginary parts if any.
+// A new field is zero.
 template <class T>
 class Field {
  public:
@@ -34,8 +36,16 @@ class Field {
         imag(is_complex ? pitch : 0),
         row_stride(unaliased(pitch + imag, 2048)),
         plane_stride(unaliased(row_stride * slab.shape[1], 512)),
-        offset_(next_offset() + slab.halo_before() * plane_stride),
-        buffer_(offset_ + (slab.count + slab.halo_after()) * plane_stride) {}
+        offset_(next_offset() + (slab.borrows ? slab.first : slab.halo_before()) * plane_stride),
+        buffer_(
+            offset_ + (slab.borrows ? slab.shape[0] - slab.first : slab.count + slab.halo_after()) *
+                          plane_stride,
+            !slab.borrows) {}
+
+  // Sets the slab's planes from `begin` to `end` to zero, after which they may take no memory.
+  void clear(Index begin, Index end) {
+    if (begin < end) buffer_.clear(row(begin), row(end));
+  }
 
   // Row j of the slab's plane i.
   T* row(Index i, Index j = 0) { return buffer_.data() + start(i, j); }

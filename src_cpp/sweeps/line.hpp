@@ -96,6 +96,9 @@ class LineSystem {
 
   Line<T> line() const {
     return {static_cast<Index>(pivots_.size() + bands_.size()),
+            bands_.empty() ? 2
+            : phase_       ? 6
+                           : 4,
             pivots_.empty() ? nullptr : pivots_.data(),
             bands_.empty() ? nullptr : bands_.data(),
             to_pair<T>(coupling_),

@@ -35,6 +35,13 @@ def own_room() -> int:
     return room
 
 
+def has_free_addresses() -> bool:
+    """Whether memory that is mapped but never written counts against no limit."""
+    kinds = resource.RLIMIT_AS, resource.RLIMIT_DATA
+    is_unlimited = all(resource.getrlimit(kind)[0] == resource.RLIM_INFINITY for kind in kinds)
+    return is_unlimited and _number(_PROC / "sys/vm/overcommit_memory") in (0, 1)
+
+
 def cpu_quota() -> float:
     """The cores' worth of time that the control groups allow, which may be infinite."""
     cores = math.inf

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from oftwave._base import _core
+from oftwave._base.limits import has_free_addresses
 from oftwave._base.ranks import Ranks
 from oftwave._discrete.axes import AxisOperator
 from oftwave._discrete.slab import Field as Field
@@ -75,6 +76,7 @@ class Workspace(Slab):
                 self.planes.start,
                 len(self.planes),
                 axes[0].reach,
+                ranks.ranks > 1 and has_free_addresses(),
                 problem.survey.loss > 0,
                 problem.threads,
                 self.instruction_set,
@@ -102,25 +104,14 @@ class Workspace(Slab):
         points = slice(len(stagger) - 1, len(stagger) + self.shape[axis])
         return np.moveaxis(np.moveaxis(self.view(self.domain.b(axis))[0], axis, 0)[points], 0, axis)
 
-    def store(self, field: Field, blocks: Blocks, factor: float = 1.0) -> tuple[float, float]:
-        """Copy values on the grid into the unknowns, leaving alone the layers and zero blocks.
-
-        Returns the largest real or imaginary part among all values, and among those copied.
-        """
-        view, largest, kept = self.view(field), 0.0, 0.0
+    def store(self, field: Field, guess: Guess, factor: float = 1.0) -> None:
+        """Copy values on the grid into the unknowns, leaving alone the layers."""
+        view = self.view(field)
         with self.ranks.together(), np.errstate(over="ignore"):
             for rows in self.medium.blocks():
-                block = blocks(rows)
-                if block is None:
-                    continue
                 source, target = self.windows(rows)
-                peak = _peak(block)
-                largest = max(largest, peak)
-                kept = max(kept, peak if block[source].size == block.size else _peak(block[source]))
-                for part, values in zip(view, parts(block[source]), strict=False):
+                for part, values in zip(view, parts(guess(rows)[source]), strict=False):
                     part[target] = values if factor == 1 else values * np.float64(factor)
-        peaks = np.max(self.ranks.gather((largest, kept)), axis=0)
-        return float(peaks[0]), float(peaks[1])
 
     def extract(self, field: Field, scale: float = 1.0) -> NDArray:
         """`scale` times the field on this rank's rows of the grid, end nodes included."""
@@ -151,9 +142,3 @@ class Workspace(Slab):
             for side, closure in enumerate(axis.closures):
                 if any(closure) and (index or owned[side]):
                     yield np.moveaxis(values, index, 0), -side, 1 - 2 * side, closure
-
-
-def _peak(values: NDArray) -> float:
-    if np.iscomplexobj(values) and values.flags.c_contiguous:
-        values = values.view(values.real.dtype)
-    return max(float(max(part.max(initial=0), -part.min(initial=0))) for part in parts(values))

@@ -100,9 +100,11 @@ const auto compact_steps = [](double reflection) {
                    {floor, reflection});
     const auto g = domain->make_field(), z = domain->make_field(), scratch = domain->make_field();
     write(*g, problem.g);
-    std::vector<Scalar> squares(domain->strip_count());
-    cycle.relax(*z, *g, *scratch, domain->whole(), squares);
-    check_at_most(distance(read(*z), expected), tolerance, "relax, " + name);
+    cycle.begin_stage(
+        0, domain->whole(), *z, *scratch, [&](const Strip&) { return g.get(); },
+        [](const Strip&) {});
+    cycle.end_stage(0, domain->whole(), *z, *scratch);
+    check_at_most(distance(read(*z), expected), tolerance, "stage, " + name);
     cycle.precondition(*z, *g, *scratch);
     check_at_most(distance(read(*z), expected), tolerance, "precondition, " + name);
   };

@@ -5,8 +5,8 @@
 using namespace reference;
 
 int main() {
-  for_all_problems(1, [](auto zero, Problem problem, const std::string& set,
-                         const std::string& name, double tolerance) {
+  const auto test = [](auto zero, Problem problem, const std::string& set, const std::string& name,
+                       double tolerance) {
     using T = decltype(zero);
     for (const int radius : {1, 5, kMaxRadius}) {
       for (Axis& axis : problem.axes) {
@@ -26,7 +26,9 @@ int main() {
       const Values values = random_values(problem.g.size(), 4);
       write(*v, values);
       write(*r, problem.g);
-      const auto sums = Helmholtz<T>(domain, problem.axes).apply(*r, *v, r.get(), {v.get()});
+      const Helmholtz<T> helmholtz(domain, problem.axes);
+      const double norm = helmholtz.residual(*v, *r);
+      const auto sums = helmholtz.apply(*r, *v, r.get(), {v.get()});
       Values expected = problem.apply(values);
       Scalar square = 0, product = 0;
       for (std::size_t p = 0; p < expected.size(); ++p) {
@@ -36,7 +38,15 @@ int main() {
       }
       check_at_most(distance(read(*r), expected), tolerance, "residual, " + name);
       check_at_most(distance(sums, {square, product}), tolerance, "sums, " + name);
+      check_at_most(std::abs(norm * norm / square - 1.0), tolerance, "norm, " + name);
     }
-  });
+  };
+  for_all_problems(1, test);
+  // Rows so long that they are taken in panels, and in 3D those in stacks of planes.
+  for (const Problem& wide :
+       {Problem(2, {70, 1, 203}, Medium::kLossy), Problem(2, {5, 1, 203}, Medium::kReal, 3),
+        Problem(3, {18, 3, 203}, Medium::kReal, 2)}) {
+    test(double(), wide, instruction_sets().back(), "long rows", 1e-13);
+  }
   return report();
 }

@@ -42,7 +42,7 @@ void sweeps_on_some_planes(const Problem& problem) {
   std::vector<char> is_plain(problem.shape[1]);
   for (std::size_t j = 1; j < is_plain.size(); j += 4) is_plain[j] = true;
   const FirstLines<double> mixed{variable.line(), shared.line(), is_plain.data()};
-  for (const Planes planes : {Planes{0, 24}, {8, 16}, {12, 24}, {0, 12}, {7, 17}, {13, 14}}) {
+  for (const Range planes : {Range{0, 24}, {8, 16}, {12, 24}, {0, 12}, {7, 17}, {13, 14}}) {
     // What the other planes hold must not matter, so only the ranks get values there.
     const Index plane = problem.shape[1] * problem.shape[2];
     Values cropped = problem.g;
@@ -52,38 +52,45 @@ void sweeps_on_some_planes(const Problem& problem) {
       const auto u = domain->make_field(), sum = domain->make_field();
       write(*u, domain->link ? problem.g : cropped);
       Sweeps<double> sweeps(*domain);
-      sweeps.along_first(mixed, *u, {true, sum.get(), 1}, planes);
-      sweeps.along_first({shared.line()}, *u, {false, sum.get(), 2}, planes);
+      const Box box{planes, domain->whole()[1], domain->whole()[2]};
+      sweeps.along_first(mixed, *u, {true, sum.get(), 1}, box);
+      sweeps.along_first({shared.line()}, *u, {false, sum.get(), 2}, box);
       return read(*sum);
     };
     compare(problem, job, "sweep from plane " + std::to_string(planes.begin));
   }
 }
 
-// A source on one plane, in a medium so lossy that the residual never gets far from it.
-void march_skips_idle_planes(Problem problem) {
-  const Index size = problem.shape[0], plane = problem.shape[1] * problem.shape[2];
-  for (Index p = 0; p < size * plane; ++p) {
-    problem.m[p] += Scalar(0, 0.5);
-    if (p / plane != size / 3) problem.g[p] = 0;
-  }
-  Values baited = problem.g;  // with a source that only a visit to the last plane would find
-  baited.back() = 1;
+// A point source near one corner, in a medium so lossy that the residual never gets far from it.
+void march_follows_the_residual(Problem problem) {
+  const auto [planes, rows, columns] = problem.shape;
+  for (Scalar& m : problem.m) m += Scalar(0, 0.5);
+  problem.g.assign(problem.g.size(), 0);
+  problem.g[(planes / 6 * rows + rows / 4) * columns + 3 * columns / 4] = 1;
   const Job job = [&](const DomainPtr& domain) {
     const auto v = domain->make_field(), g = domain->make_field();
     write(*g, problem.g);
-    March<double> march(two_stage_cycle(problem, domain), v, g);
+    const auto cycle = two_stage_cycle(problem, domain);
+    March<double> march(cycle, v, g, true);
+    march.goal = 1e-3;
     march.negligible = 1e-4;
-    march.margin = 3;
-    march.advance();
-    write(*g, baited);
-    for (double norm = 1; norm > 1e-3 && march.steps < 100;) norm = march.advance();
+    march.decays.assign(problem.ndim, 1.0);
+    march.margin = 1;
+    double norm = 1;
+    while (norm > march.goal && march.steps < 100) norm = march.advance();
+    check_at_most(march.visits, 0.4 * march.steps * problem.g.size(), "unknowns visited");
+    const Slab& slab = domain->slab;
+    if (slab.first > 0 &&
+        slab.first + slab.count == planes) {  // the last rank, far from the source
+      bool has_helped = false;
+      for (Index i = -slab.first; i < -1; ++i)
+        has_helped |= v->row(i, rows / 4)[3 * columns / 4] != 0;
+      check_at_most(!has_helped, 0, "a rank left idle");
+    }
+    check_at_most(std::abs(cycle->helmholtz->residual(*v, *g) / norm - 1), 0.1, "the norm claimed");
     return read(*v);
   };
-  for (const int ranks : {1, 2, 3, 12}) {
-    const Values v = on_ranks(problem, ranks, job);
-    check_at_most(distance(problem.apply(v), problem.g), 1e-3, "residual without the bait");
-  }
+  check_at_most(distance(problem.apply(on_ranks(problem, 1, job)), problem.g), 1.1e-3, "residual");
   compare(problem, job, "march");
 }
 
@@ -122,8 +129,8 @@ int main() {
   const Problem flat(2, {24, 1, 203}, Medium::kReal), deep(3, {24, 200, 3}, Medium::kLossy);
   sweeps_on_some_planes(flat);
   sweeps_on_some_planes(deep);
-  march_skips_idle_planes(Problem(2, {150, 1, 21}, Medium::kLossy));
-  march_skips_idle_planes(Problem(3, {100, 7, 5}, Medium::kLossy));
+  march_follows_the_residual(Problem(2, {150, 1, 90}, Medium::kLossy));
+  march_follows_the_residual(Problem(3, {60, 41, 43}, Medium::kLossy));
   periodic_cycles(Problem(2, {24, 1, 203}, Medium::kLossy, 3));
   periodic_cycles(Problem(3, {24, 200, 3}, Medium::kSpeck, 7));
   memory_runs_out_on_all_ranks(flat);

@@ -164,7 +164,7 @@ struct Problem {
                                     const std::shared_ptr<Link>& link = nullptr) const {
     const Index rank = link ? link->rank : 0, ranks = link ? link->ranks : 1;
     const Index first = shape[0] * rank / ranks, end = shape[0] * (rank + 1) / ranks;
-    auto made = std::make_shared<Domain<T>>(Slab{ndim, shape, first, end - first, 1},
+    auto made = std::make_shared<Domain<T>>(Slab{ndim, shape, first, end - first, 1, ranks > 1},
                                             kind == Medium::kLossy, threads, instruction_set, link);
     write(made->coefficients.m, m, 1);
     return made;

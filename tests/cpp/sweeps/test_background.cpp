@@ -18,10 +18,11 @@ int main() {
     problem.m[(2 * 5 + 3) * 19 + 18] += change;
     const Background background(*problem.domain<float>("baseline", 1));
     check_at_most(std::abs(background.material.m - corner), 0, "material");
-    check_at_most(background.planes != std::vector<char>{1, 1, 0, 1}, 0, "planes");
+    for (Index row = 0; row < 4 * 5; ++row) {
+      check_at_most(background.fills(row / 5, row % 5, 1) == (row == 2 * 5 + 3), 0, "one row");
+    }
+    check_at_most(background.fills(2, 1, 3) || !background.fills(2, 0, 3), 0, "three rows");
     check_at_most(background.columns != std::vector<char>{1, 1, 1, 0, 1}, 0, "columns");
-    check_at_most(std::count(background.strips.begin(), background.strips.end(), 0) != 1, 0,
-                  "strips");
   }
   return report();
 }

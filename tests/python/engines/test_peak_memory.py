@@ -22,6 +22,17 @@ layers = solve({nodes}).settings.get("layer", [[0]] * 3)
 print((peak() - before) / math.prod({nodes} + sum(pair) for pair in layers))
 """
 
+COMPACT = SCRIPT.replace("PlaneWave((1, 0, 0))", "PointSource((1, 1, 1))").replace(
+    'maxiter=8, on_failure="return"', "crop=False, rtol=1e-2"
+)
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+def test_a_compact_source_takes_no_field():
+    script = COMPACT.format(method="None", nodes=182)
+    assert 16 < float(subprocess.check_output([sys.executable, "-c", script])) <= 24
+
 
 @pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")

@@ -28,6 +28,7 @@ def agreement():
     _slow_modes()
     _density()
     _idle_planes()
+    _lent_planes()
     _calculus_on_mixed_processors()
 
 
@@ -136,15 +137,37 @@ def new_faces():
 
 def _idle_planes():
     wide = ow.Grid((420, 200), 1.0)  # the march skips most of it, on some ranks all
-    solver = ow.Solver(wide, 1, wavenumber=1.5, comm=COMM)
+    options = {"wavenumber": 1.5, "method": ow.Accelerated(preconditioner="sweeps")}
+    solver = ow.Solver(wide, 1, comm=COMM, **options)
     edge = max(COMM.allgather(solver.solve(0).rows.start)[-1], 100)
     x, y = np.ogrid[-edge : 420 - edge, -100:100]
     packet = np.exp(1.5j * (0.6 * x + 0.8 * y) - (x / 3) ** 2 - (y / 20) ** 2)  # on a slab's edge
     for shot in (ow.PointSource((30, 100)), packet):
-        found, expected = solver.solve(shot), ow.solve(wide, 1, shot, wavenumber=1.5, crop=False)
+        found, expected = solver.solve(shot), ow.solve(wide, 1, shot, crop=False, **options)
         assert found.settings["krylov"][0] == "march"
         assert found.steps == expected.steps
         assert distance(whole(found), expected.field) < 1e-5
+
+
+def _lent_planes():
+    """The waves stay in the first slab, so the other ranks borrow planes of it."""
+    grid, shot = ow.Grid((170, 30, 26)), ow.PointSource((22.3, 14, 12))
+    m, seen = 1 + 0.15j + 0.3 * bump(grid, 20, 8), {}
+    found, expected = (
+        ow.solve(
+            grid,
+            m,
+            shot,
+            wavenumber=1.4,
+            crop=False,
+            comm=comm,
+            callback=lambda at, comm=comm: seen.setdefault(comm is None, at.field()),
+        )
+        for comm in (COMM, None)
+    )
+    assert (found.settings["krylov"], found.steps) == (["march"], expected.steps)
+    assert distance(whole(found), expected.field) < 1e-5
+    assert distance(np.concatenate(COMM.allgather(seen[False])), seen[True]) < 1e-5
 
 
 def _calculus_on_mixed_processors():

@@ -1,13 +1,13 @@
-"""The precision, the cycle and the splitting that the default method chooses for a problem."""
+"""The precision and the cycles that the default method chooses for a problem."""
 
 import cmath
 import math
+import statistics
 from collections.abc import Sequence
 
 import numpy as np
 
 from oftwave._discrete.guides import Guide, sensitivities
-from oftwave._discrete.workspace import Field, Workspace
 from oftwave._problem.problem import Problem
 
 Cycle = tuple[tuple[complex, complex], ...]
@@ -15,8 +15,10 @@ Scaling = tuple[float, float]  # the sweeps' floor and reflection
 
 # A medium is weak if it departs from its median by at most this, and most of it by this.
 _WEAK_PEAK, _WEAK_SPREAD = 0.12, 0.08
-_PULL = {2: 0.4, 3: 0.55}  # by dimension; more gains little, and slows the scattered waves
-_SAMPLED_POINTS = 30_000
+_SHORT_STEP = 0.5
+# Ratios of m, within most of a medium and from its median to either extreme, up to which a
+# constant in its short steps cost the 3D march no step.
+_MILD_SPREAD, _MILD_PEAK = 2, 2.5
 _FLOOR = 0.5  # of the least true m
 # Of a metal's |m|. From 1 to 3 it hardly matters for wires and balls; at 1 the march is a third as
 # fast where all is evanescent.
@@ -41,6 +43,14 @@ def stiffness(problem: Problem) -> float:
     return 6 / (min(problem.kh) ** 2 * least)
 
 
+def typical_m(problem: Problem) -> float:
+    return statistics.median(problem.survey.moduli.tolist())
+
+
+def typical_stiffness(problem: Problem) -> float:
+    return stiffness(problem) * problem.survey.least / typical_m(problem)
+
+
 def is_very_stiff(problem: Problem) -> bool:
     """Over 80 points per longest wavelength in 3D, where sweeps that do not commute at jumps in m
     can stall the iteration."""
@@ -50,8 +60,7 @@ def is_very_stiff(problem: Problem) -> bool:
 def has_bone(problem: Problem) -> bool:
     """Whether a 3D problem with density is mostly its slowest medium, beside one about twice as
     fast. Dividing by the small m / density there would make the march's long steps unstable."""
-    found = problem.survey
-    typical = float(np.median(found.moduli))
+    found, typical = problem.survey, typical_m(problem)
     return (
         problem.grid.ndim == 3
         and found.density is not None
@@ -80,7 +89,7 @@ def choose_dtype(problem: Problem, guides: Sequence[Guide]) -> np.dtype:
     return problem.dtype or np.dtype(np.complex64 if is_single else np.complex128)
 
 
-def _stage(length: float, angle: float, gain: float, turn: float = 0) -> tuple[complex, complex]:
+def stage(length: float, angle: float, gain: float, turn: float = 0) -> tuple[complex, complex]:
     step = cmath.rect(length, math.radians(angle))
     return step, step * cmath.rect(gain, math.radians(turn))
 
@@ -89,32 +98,33 @@ def choose_cycle(problem: Problem, purpose: str) -> Cycle:
     """Long steps that move the waves, then ever shorter ones that damp what the grid resolves
     beyond them.
 
-    The march's steps maximise the rate at which the slowest Fourier mode leaves the box or
-    decays. BiCGSTAB's were found by trial on points, lenses, spheres and ducts. Orthomin's damp
-    every mode, which it needs. Those for bone maximise the slowest decay in a medium that loses as
+    Those of the march that does not turn maximise the rate at which the slowest Fourier mode
+    leaves the box or decays. BiCGSTAB's were found by trial on points, lenses, spheres and ducts.
+    Orthomin's damp every mode, which it needs.
+    Those for bone maximise the slowest decay in a medium that loses as
     brain does, and let no mode grow, since a skull keeps its waves.
     """
     if purpose == "march" and has_bone(problem):
-        long = _stage(1.36, 125.4, 1.706, 1.9), _stage(1.434, 58.4, 1.6, 6.5)
-        return (*long, _stage(0.275, 27, 1.76, -3.4))
+        long = stage(1.36, 125.4, 1.706, 1.9), stage(1.434, 58.4, 1.6, 6.5)
+        return (*long, stage(0.275, 27, 1.76, -3.4))
     limit, stiffest = 40.0, stiffness(problem)
     if problem.grid.ndim == 3:
-        cycle = [_stage(1.46, 90, 1.46, 12), _stage(0.53, 57, 1.75)]
+        cycle = [stage(1.46, 90, 1.46, 12), stage(0.53, 57, 1.75)]
         limit = 3.2 if purpose == "bicgstab" else 10
         if purpose == "orthomin" or (purpose == "bicgstab" and is_very_stiff(problem)):
-            cycle = [_stage(0.8, 70, 1)]
+            cycle = [stage(0.8, 70, 1)]
     elif purpose == "march":
-        cycle, limit = [_stage(1.6, 85, 1.6)], 60
+        cycle, limit = [stage(1.6, 85, 1.6)], 60
     elif purpose == "orthomin":
-        cycle = [_stage(1.5, 80, 1)]
+        cycle = [stage(1.5, 80, 1)]
     elif 2.25 * stiffest <= 60:
-        cycle, limit = [_stage(2.2, 80, 1.2)], 60
+        cycle, limit = [stage(2.2, 80, 1.2)], 60
     else:
-        cycle, limit = [_stage(2, 80, 1.4)] * 2, 30
+        cycle, limit = [stage(2, 80, 1.4)] * 2, 30
     length = abs(cycle[-1][0])
     while length * stiffest > limit:
         length /= 8
-        cycle.append(_stage(length, 45, 1.5))
+        cycle.append(stage(length, 45, 1.5))
     return tuple(cycle)
 
 
@@ -141,46 +151,35 @@ def choose_scaling(problem: Problem, purpose: str) -> Scaling:
     """For the cycle of that `purpose`, in the core's unit of density."""
     found, density, floor = problem.survey, problem.survey.density, sweep_floor(problem)
     if density and purpose == "march" and has_bone(problem):
-        typical = float(np.median(found.moduli))
-        return _BONE_FLOOR * typical * density.first / density.least, _REFLECTION
+        return _BONE_FLOOR * typical_m(problem) * density.first / density.least, _REFLECTION
     if purpose == "orthomin" and found.lowest <= 0:  # a varying scale stalls it at turning points
         floor *= found.greatest / found.least
     return floor * (density.first if density else 1), sweep_reflection(problem)
 
 
-def stand_in_medium(problem: Problem) -> complex | None:
-    """A constant to replace a weak medium in the march's sweeps, which then need no division."""
+def stand_ins(
+    problem: Problem, steps: Sequence[complex], is_march: bool, turns: bool
+) -> list[float | None]:
+    """For each step, a constant for its sweeps to take in place of m, if any. They then need no
+    division, and they commute. Short steps hardly feel m."""
+    found, weak = problem.survey, _weak_medium(problem) if is_march else None
+    low, *_, high, highest = found.moduli
+    typical = typical_m(problem)
+    peak = max(highest / typical, typical / found.least)
+    is_mild = turns and problem.grid.ndim == 3 and high <= _MILD_SPREAD * low and peak <= _MILD_PEAK
+
+    def constant(length: float) -> float | None:
+        if is_very_stiff(problem) and length * found.moduli[-1] <= _SHORT_STEP * found.least:
+            return found.least
+        return typical if is_mild and length <= _SHORT_STEP else None
+
+    return [None if found.density else weak or constant(abs(step)) for step in steps]
+
+
+def _weak_medium(problem: Problem) -> float | None:
+    """Its median, if it is one."""
     survey = problem.survey
     typical = float(np.median(survey.moduli[:-1]))
     peak = max(survey.greatest - typical, typical - survey.lowest, survey.loss)
     spread = np.ptp(survey.moduli[:-1])
     return typical if peak <= _WEAK_PEAK * typical and spread <= _WEAK_SPREAD * typical else None
-
-
-def choose_shares(space: Workspace, g: Field, problem: Problem) -> tuple[float, ...]:
-    """How the march splits m among the axes.
-
-    The splitting error slows a wave down, and it vanishes where the shares are the wave's squared
-    direction cosines. So a source that travels one way pulls the shares part of the way there.
-    """
-    ndim, view = len(space.shape), space.view(g)
-    equal = (1 / ndim,) * ndim
-    if ndim == 3 and stand_in_medium(problem) is None:
-        return equal  # unequal shares upset the 3D march in strong media
-    stride = math.ceil((math.prod(space.shape) / _SAMPLED_POINTS) ** (1 / (ndim - 1)))
-    sums = np.zeros((2, ndim))
-    for axis in range(ndim):
-        picks = [slice(min(stride, size) // 2, None, stride) for size in space.shape]
-        picks[0] = slice((picks[0].start - space.planes.start) % stride, None, stride)
-        picks[axis] = slice(None)
-        lines = np.moveaxis(view[(slice(None), *picks)], axis + 1, 0).astype(float)
-        joined = lines if axis else np.concatenate([lines, space.ranks.borders(lines, 1)[1]])
-        sums[:, axis] = np.square(np.diff(joined, axis=0)).sum(), np.square(lines).sum()
-    slopes, sizes = space.ranks.add(sums)
-    if not sizes.all():
-        return equal
-    squares = (2 * np.arcsin(np.minimum(np.sqrt(slopes / sizes) / 2, 1)) / problem.kh) ** 2
-    if not problem.survey.least / 2 < squares.sum() < 2 * problem.survey.greatest:
-        return equal  # not a travelling wave
-    shares = np.round(1 / ndim + _PULL[ndim] * (squares / squares.sum() - 1 / ndim), 2)
-    return tuple((shares / shares.sum()).tolist())

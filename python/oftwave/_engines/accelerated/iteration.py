@@ -20,7 +20,8 @@ _WARM_FALL, _WARM_SHARE = 4, 1.5
 _CERTAIN = 1e-4  # of the goal: a residual that needs no measurement
 _SAMPLES = 2000
 _TAIL = 0.02  # a residual this low means that the main waves have left the box
-_NEGLIGIBLE = 0.4  # of the goal, at each end of the box; the rest must then reach 0.82 of it
+_NEGLIGIBLE = 0.57  # of the goal, at all ends of the box together; the rest must reach 0.82 of it
+_FAINT = 0.04  # of the residual; where more is skipped, the last waves are walled in
 
 
 Verdict = Literal["done", "stall", "breakdown", "maxiter"]
@@ -33,7 +34,6 @@ class IterationState(State):
     phase: int
     expected: int  # steps
     used: list[str]  # ways of iterating
-    shares: Sequence[float]
     dtype: str
 
 
@@ -105,10 +105,13 @@ def iterate(
     before, best = watcher.steps, math.inf
     milestone, reached_at = math.inf, before
     recent: list[float] = []
+    ends = 2 * len(space.shape)
     per_iteration = max(len(phase.cycle), 1) * (2 if phase.krylov == "bicgstab" else 1)
     while watcher.steps + per_iteration <= limit:
         if phase.krylov == "march":
-            iteration.negligible = _NEGLIGIBLE * goal.residual * norm
+            skipped = min(_NEGLIGIBLE * goal.residual, _FAINT * best)
+            iteration.negligible = skipped * norm / math.sqrt(ends)
+            iteration.goal = goal.residual * norm if best > goal.residual else 0
         residual = (yield iteration) / norm
         watcher.steps = before + iteration.steps
         if not math.isfinite(residual):

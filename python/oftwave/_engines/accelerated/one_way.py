@@ -30,7 +30,7 @@ def _is_plain(course: Course) -> bool:
     return (
         problem.ranks.ranks == 1
         and all(face == "open" for ends in problem.faces for face in ends)
-        and not (problem.survey.density or course.guides)
+        and not (problem.survey.density or course.guides or course.is_tight)
         and not (options.preconditioner or options._is_for_sweeps)
     )
 

@@ -20,16 +20,19 @@ from oftwave._engines.accelerated.choices import (
     choose_scaling,
     has_bone,
     stiffness,
+    typical_stiffness,
 )
 from oftwave._engines.accelerated.direct import direct_bytes, direct_steps
 from oftwave._engines.accelerated.options import Options
 from oftwave._engines.accelerated.slow_modes import Shares, blindness, long_stages, longest_stage
+from oftwave._engines.accelerated.turning import turning_cycle
 from oftwave._engines.interface import require_room
 from oftwave._problem.problem import Problem
 
 _LAST_PATIENCE = 20  # crossings of the box without halving the residual, before giving up
 _MARCH_STIFFNESS = 12  # about 9 points per wavelength in the typical medium
-_MARCH_CROSSING = 60  # cycles
+_TURNING_STIFFNESS, _TURNING_STIFFEST = 24, 100  # 12 points there, and 25 in the fastest
+_MARCH_CROSSING, _TURNING_CROSSING = 60, 45  # cycles
 _TAIL = 3  # iterations
 _BONE_TAIL = 0.25  # crossings; echoes in a skull fade only where they meet it
 _DIRECT_HISTORY, _DIRECT_PATIENCE = 24, 30  # iterations; hard problems took up to 11
@@ -53,6 +56,7 @@ class Phase:
     limit: float = math.inf
     scaling: Scaling = (0, 0)
     tail: int = _TAIL
+    turns: bool = False  # it is the march with a `turning_cycle`
 
     @property
     def is_direct(self) -> bool:
@@ -63,21 +67,26 @@ class Phase:
         """The field and the residual included."""
         return {"march": 3, "orthomin": 4 + 2 * self.history, "bicgstab": 8}[self.krylov]
 
-    def start(self, core: Any, preconditioner: Any, v: Field, g: Field) -> Any:
+    def start(self, core: Any, preconditioner: Any, v: Field, g: Field, is_cold: bool) -> Any:
+        """Its iteration, from a v that is zero if `is_cold`."""
+        if self.krylov == "march":
+            return core.March(preconditioner, v, g, is_cold)
         if self.krylov == "orthomin":
             return core.Orthomin(preconditioner, v, g, self.history)
-        return (core.March if self.krylov == "march" else core.Bicgstab)(preconditioner, v, g)
+        return core.Bicgstab(preconditioner, v, g)
 
 
 @dataclass(frozen=True)
 class Course:
-    """The phases for one problem on `axes`, and for each of that many `sources`."""
+    """The phases for one problem on `axes`, and for each of that many `sources`. If it
+    `is_tight`, the march fits in memory only with a source that is mostly zero."""
 
     problem: Problem
     axes: list[AxisOperator]
     options: Options
     guides: tuple[Guide, ...]
     sources: int = 1
+    is_tight: bool = False
 
     def crossing_steps(self, stages: int) -> float:
         """About the steps that a wave takes along the box's diagonal, at 2 radians a cycle."""
@@ -89,8 +98,9 @@ class Course:
     def expected_steps(self) -> int:
         if self.problem.grid.ndim == 1:
             return 0
+        plain = next(phase for phase in self.sweeps if not phase.turns)
         digits = max(-math.log10(self.problem.rtol), 1)
-        return round(self.crossing_steps(len(self.sweeps[0].cycle)) * (0.2 + 0.1 * digits))
+        return round(self.crossing_steps(len(plain.cycle)) * (0.2 + 0.1 * digits))
 
     @property
     def first_goal(self) -> float:
@@ -162,19 +172,22 @@ class Course:
         elif method.history is not None:
             return [phase("orthomin", "orthomin", 1, history), last]
         # The march pays where most steps go into carrying waves across the box.
-        typical = stiffness(problem) * problem.survey.least / np.median(problem.survey.moduli)
-        march = phase("march", "march", 0.7)
+        crossing = self.crossing_steps(1)
+        if problem.grid.ndim == 1 or crossing < _TURNING_CROSSING:
+            return [last]
+        march, typical = phase("march", "march", 0.7), typical_stiffness(problem)
         has_short_steps = len(march.cycle) >= problem.grid.ndim
         if has_bone(problem):
-            march = replace(march, tail=round(_BONE_TAIL * self.crossing_steps(1)))
+            march = replace(march, tail=round(_BONE_TAIL * crossing))
             has_short_steps = False
-        if (
-            typical > _MARCH_STIFFNESS
-            or has_short_steps
-            or self.crossing_steps(1) < _MARCH_CROSSING
-        ):
-            return [last]
-        return [march, phase("orthomin", "march", 0.15), last]
+        plain = [march, phase("orthomin", "march", 0.15), last]
+        if typical > _MARCH_STIFFNESS or has_short_steps or crossing < _MARCH_CROSSING:
+            plain = [last]
+        has_own_cycle = method.cycle or march.own_shares or march.scaling[1]
+        if has_own_cycle or typical > _TURNING_STIFFNESS or stiffness(problem) > _TURNING_STIFFEST:
+            return plain
+        cycle, shares = turning_cycle(problem)
+        return [replace(march, cycle=cycle, own_shares=shares, turns=True), *plain]
 
     def bytes(self, fields: float, dtype: np.dtype) -> int:
         """What `fields` fields and the medium take on each rank."""
@@ -194,11 +207,14 @@ class Course:
 
     def fitted(self, index: int, dtype: np.dtype, held: int) -> "Course":
         """This course, or the low-memory one where phase `index` is of the solver's own choosing
-        and does not fit beside the `held` bytes."""
+        and does not fit beside the `held` bytes. A march may do without room for g."""
         options = self.options
         try:
             require_room(self.problem, self.bytes_of(index, dtype) - held)
         except InsufficientMemoryError:
+            if index == 0 and self.phases[0].krylov == "march":
+                require_room(self.problem, self.bytes(2, dtype) - held)
+                return replace(self, is_tight=True)
             is_asked_for = options.krylov or options.preconditioner == "direct"
             if options.low_memory or is_asked_for or options.history is not None:
                 raise

@@ -1,7 +1,7 @@
 """One solve by the default method: its fields, and its way through phases and precisions."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from itertools import zip_longest
@@ -16,10 +16,8 @@ from oftwave._discrete.workspace import Field, Guess, Workspace
 from oftwave._engines.accelerated.banded import solve_line
 from oftwave._engines.accelerated.choices import (
     WALL_ADVICE,
-    choose_shares,
-    is_very_stiff,
     largest_entry,
-    stand_in_medium,
+    stand_ins,
 )
 from oftwave._engines.accelerated.direct import Factors
 from oftwave._engines.accelerated.iteration import (
@@ -32,12 +30,12 @@ from oftwave._engines.accelerated.iteration import (
 )
 from oftwave._engines.accelerated.one_way import OneWayStart
 from oftwave._engines.accelerated.phases import Course, Phase
+from oftwave._engines.accelerated.turning import decays
 from oftwave._engines.interface import Failure, Outcome, Settings, Snapshot, Watcher, require_room
 
 # load(space, field, scale) sets the field to g / scale, choosing the scale if it is None.
 Load = Callable[[Workspace, Field, float | None], float]
 
-_SHORT_STEP = 0.5  # over the contrast in m
 _HARD_DENSITY = 100  # the ratio from which solves were seen to stall
 _DRIFT = 10  # an iteration's own residual may be this far below the true one
 _RESTARTS = 3  # of the direct or the last method, while each halves the true residual
@@ -65,8 +63,12 @@ class Run:
             self._course = course.fitted(0, dtype, held=0)
             space = Workspace(replace(self._problem, medium=space.medium), course.axes, dtype)
         self.space = space
-        self.v, self._g = space.domain.make_field(), space.domain.make_field()
+        self._g = space.domain.make_field()
         self.scale = load(space, self._g, None)
+        if self._course.is_tight:
+            held = course.bytes(0, space.dtype)
+            require_room(self._problem, course.bytes(2, space.dtype) - held, "this source")
+        self.v, self._is_cold = space.domain.make_field(), True
         self._norm = space.domain.norm(self._g)
 
     def solve(self, guess: Guess | None, maxiter: int | None) -> Outcome:
@@ -77,13 +79,11 @@ class Run:
             return self._outcome(0.0, {}, None)
         if self._problem.grid.ndim == 1:
             return self._solve_directly()
-        marches = self._course.phases[0].krylov == "march"
         state: IterationState = {
             "scale": self.scale,
             "phase": 0,
             "expected": self._course.expected_steps,
             "used": [],
-            "shares": choose_shares(self.space, self._g, self._problem) if marches else (),
             "dtype": self.space.dtype.name,
         }
         if self._watcher.resumed:
@@ -102,6 +102,7 @@ class Run:
         if guess is not None and not self._watcher.resumed:
             self._start_from(guess)
         is_warm = guess is not None or bool(self._watcher.resumed or start)
+        self._is_cold = not is_warm
         goal = Goal(self._problem.rtol, self._problem.aim, self._course.first_goal, is_warm)
         return (yield from self._converge(state, goal, limit))
 
@@ -115,8 +116,7 @@ class Run:
         return Outcome.of(self.space, self.v, self.scale, residual, settings, failure)
 
     def _true_residual(self) -> float:
-        """From v and g; it overwrites g."""
-        residual = self._operator.apply(self._g, self.v, self._g) / self._norm
+        residual: float = self._operator.residual(self.v, self._g) / self._norm
         self._watcher.record(residual)
         return residual
 
@@ -128,19 +128,14 @@ class Run:
             failure = Failure("stall", f"{cause}; add loss or loosen {argument('rtol')}")
         return self._outcome(residual, {"krylov": ["banded"]}, failure)
 
-    def _cycle(self, phase: Phase, shares: Sequence[float] | None) -> Any:
-        """The march alone takes short cuts: unequal `shares`, and a constant for a weak medium."""
-        problem, is_march = self._problem, phase.krylov == "march"
-        ndim, uniform = problem.grid.ndim, stand_in_medium(problem) if is_march else None
-        split = shares if shares and is_march else [1 / ndim] * ndim
-        # Short steps hardly feel m, and with a constant in its place their sweeps commute.
-        found, stages = problem.survey, []
-        for (step, weight), own in zip_longest(phase.cycle, phase.own_shares):
-            is_short = abs(step) * found.moduli[-1] <= _SHORT_STEP * found.least
-            constant = uniform or (found.least if is_short and is_very_stiff(problem) else None)
-            stages.append(
-                _core.Stage(step, weight, own or split, None if found.density else constant)
-            )
+    def _cycle(self, phase: Phase) -> Any:
+        problem, steps = self._problem, [step for step, _ in phase.cycle]
+        constants = stand_ins(problem, steps, phase.krylov == "march", phase.turns)
+        equal = [1 / problem.grid.ndim] * problem.grid.ndim
+        stages = [
+            _core.Stage(*stage, shares or equal, constant)
+            for stage, shares, constant in zip_longest(phase.cycle, phase.own_shares, constants)
+        ]
         lines = [axis.line for axis in self._course.axes]
         return self.space.core.Cycle(self._operator, lines, stages, *phase.scaling)
 
@@ -151,7 +146,8 @@ class Run:
         space.store(self.v, guess, 1 / self.scale)
         if phase.is_direct or max(max(axis.margins) for axis in space.axes) <= 0:
             return
-        march = space.core.March(self._cycle(phase, None), self.v, self._g)
+        march = space.core.March(self._cycle(phase), self.v, self._g, False)
+        march.looks_ahead = False
         residuals = [math.inf] * 4
         for _ in range(self._course.expected_steps // len(phase.cycle) // 3):
             residuals.append(march.advance() / self._norm)
@@ -174,12 +170,12 @@ class Run:
         if phase.is_direct:
             preconditioner = self._factors.preconditioner(space, self._transposed)
         else:
-            preconditioner = self._cycle(phase, state["shares"])
-        iteration = phase.start(space.core, preconditioner, self.v, self._g)
+            preconditioner = self._cycle(phase)
+        iteration = phase.start(space.core, preconditioner, self.v, self._g, self._is_cold)
+        self._is_cold = False
         if phase.krylov == "march":
-            # A long step reaches about five radians ahead, and the stencil further.
-            longest_wave = problem.kh[0] * math.sqrt(problem.survey.least)
-            iteration.margin = space.axes[0].reach + math.ceil(5 / longest_wave)
+            iteration.decays = decays(problem, phase.cycle, phase.own_shares)
+            iteration.margin = max(len(axis.weights) for axis in space.axes)
         verdict = yield from iterate(
             iteration, phase, goal, self._snapshot(state), self._norm, self._watcher, limit
         )
@@ -206,11 +202,12 @@ class Run:
             if (is_good and (verdict == "done" or at_floor)) or verdict == "maxiter":
                 break
             may_restart = restarts < _RESTARTS and residual < previous / 2
+            is_misled = phase.krylov == "march" and verdict == "done"  # by what it skipped
             has_next = state["phase"] + 1 < len(self._course.phases)
             try:
                 if at_floor and dtype == np.complex64 and self._problem.dtype is None:
                     self._change_to_double()
-                elif has_next and not (phase.is_direct and may_restart):
+                elif has_next and not (may_restart and (phase.is_direct or is_misled)):
                     state["phase"] = self._fit_phase(state["phase"] + 1)
                 elif may_restart:
                     restarts += 1
@@ -220,7 +217,6 @@ class Run:
                 shortage = f" (and {error})"
                 break
             previous = residual
-            self._load(self.space, self._g, self.scale)
 
         notes: Settings = {
             "krylov": state["used"],
@@ -238,7 +234,7 @@ class Run:
     def _fit_phase(self, index: int) -> int:
         """That phase, or the one that takes its place for lack of memory."""
         course, dtype = self._course, self.space.dtype
-        held, phase = course.bytes(2, dtype), course.phases[index]
+        held, phase = course.bytes(1, dtype), course.phases[index]  # g may take nothing yet
         if phase.is_direct:
             if course.has_room(phase, dtype, held + self._factors.bytes):
                 return index
@@ -282,3 +278,4 @@ class Run:
         )
         self.v, self._g = self.space.domain.make_field(), self.space.domain.make_field()
         self.space.view(self.v)[...] = single
+        self._load(self.space, self._g, self.scale)
