@@ -17,7 +17,7 @@ ROUNDS = 2
 CYCLE = [
     (1.46j, -0.44 + 2.08j),
     (0.29 + 0.44j, 0.51 + 0.78j),
-]  # the march's, which Orthomin inherits
+]  # the plain march's, which Orthomin inherits
 SCHEDULE = ow.ExponentialSchedule(0.01, 0.1, 10, steps=100)
 # Each with its floating-point operations and its least memory traffic in bytes, a point and step,
 # counted from the kernels. A stencil takes 18 RADIUS + 39, a compact sweep about 52, and the
@@ -72,6 +72,7 @@ def measure(solver: ow.Solver) -> tuple[float, float]:
     """The quickest of a few steps and of a few streaming loops, in nanoseconds an unknown."""
     step, space = step_seconds(solver), solver._route().engine._space
     u, v, streams = space.domain.make_field(), space.domain.make_field(), []
+    space.view(u)[...] = 1  # until it is written to, a field takes no memory and no traffic
     for _ in range(10):
         start = time.perf_counter()
         space.domain.combine(v, 1, v, 0.3 + 0.1j, u)
