@@ -48,7 +48,8 @@ void bind_iterations(py::module_& module) {
       .def_readwrite("looks_ahead", &March<T>::looks_ahead)
       .def_readwrite("goal", &March<T>::goal)
       .def_readwrite("margin", &March<T>::margin)
-      .def_readonly("visits", &March<T>::visits)
+      .def_readwrite("most", &March<T>::most)
+      .def_readonly("norms", &March<T>::norms)
       .def_readwrite("negligible", &March<T>::negligible)
       .def_readwrite("decays", &March<T>::decays);
   py::class_<Orthomin<T>, Iteration<T>>(module, "Orthomin")

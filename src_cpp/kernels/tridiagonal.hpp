@@ -147,6 +147,14 @@ __attribute__((noinline)) void eliminate_variable(const Line<T> line, const Segm
   const auto mass = [&](const T* at) __attribute__((always_inline)) {
     return load_mass<Lossy, With>(at, medium.imag, floor, reflection);
   };
+  // A real product starts from zero too, or the one in a row's entries might share its rounding.
+  const auto blended = [&](const T* at, Vector<T> blend) __attribute__((always_inline)) {
+    if constexpr (Lossy) {
+      return mass(at) * blend;
+    } else {
+      return T(0) + mass(at) * blend;
+    }
+  };
   const auto lift = [&](const T* at) __attribute__((always_inline)) {
     return mass(at) - load_medium<Lossy>(at, medium.imag);
   };
@@ -207,8 +215,8 @@ __attribute__((noinline)) void eliminate_variable(const Line<T> line, const Segm
           Complex<T> u_after = turned(after[k], cyclic && i + 1 == size, line.phase);
           if (weighted) {
             right[v] = add_product(right[v] * mass(m.here + k), u_before,
-                                   mass(m.before + k) * blend_lower);
-            right[v] = add_product(right[v], u_after, mass(m.after + k) * blend_upper);
+                                   blended(m.before + k, blend_lower));
+            right[v] = add_product(right[v], u_after, blended(m.after + k, blend_upper));
           } else {
             right[v] =
                 add_product(add_product(right[v], u_before, blend_lower), u_after, blend_upper);

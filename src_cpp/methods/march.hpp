@@ -33,9 +33,9 @@ class March : public Iteration<T> {
                                    [this](Range planes) { cycle_.meet(planes); }});
   }
 
-  // Goes to the end of the cycle, or until the norm is `goal` or less. The norm returned is v's own
-  // if it `looks_ahead` into the next step, and then nothing else may change v. Otherwise it is
-  // that of the cycle's start.
+  // Goes to the end of the cycle, but by `most` steps at most, or until the norm is `goal` or less.
+  // If it `looks_ahead` into the next step, the norm returned is v's own, and nothing else may
+  // change v. Otherwise it is that of the cycle's start.
   double advance() override {
     try {
       const double norm = run();
@@ -50,18 +50,22 @@ class March : public Iteration<T> {
   bool looks_ahead = true;
   double goal = 0, negligible = 0;
   std::vector<double> decays;  // of a step's correction from node to node, by the grid's axes
-  Index margin = 0;
-  Index visits = 0;  // to unknowns, by all steps and ranks so far
+  Index margin = 0, most = std::numeric_limits<Index>::max();
+  std::vector<double> norms;  // after each step of the last advance that looked ahead
+  Index visits = 0;           // to unknowns, by all steps and ranks so far
 
  private:
   double run() {
+    norms.clear();
     for (const Index before = this->steps;;) {
       if (!is_begun_) box_ = next_box();
       if (lending_) lending_->share(box_[0]);
       if (!std::exchange(is_begun_, true)) {
         const double norm = begin_stage();
         if (stage_ == 0) first_norm_ = norm;
-        if (norm <= goal || (stage_ == 0 && this->steps > before)) return norm;
+        const Index taken = this->steps - before;
+        if (taken) norms.push_back(norm);
+        if (norm <= goal || (taken && (stage_ == 0 || taken >= most))) return norm;
       }
       cycle_.end_stage(stage_, box_, *this->v_, *scratch_);
       is_begun_ = false;

@@ -104,6 +104,7 @@ class Watcher(Protocol):
 
     steps: int
     history: list[tuple[int, float]]
+    is_watching: bool  # it wants to hear of every step; the same on all ranks
     resumed: Any  # the State of a checkpoint to go on from, or None
 
     def restore(self, space: Workspace, fields: Mapping[str, Field]) -> None: ...

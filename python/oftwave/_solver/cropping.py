@@ -29,6 +29,7 @@ from oftwave._sources.bound import BoundSource
 from oftwave._sources.pieces import Box, Piece, overlap
 
 _SAMPLES = 2000
+_LEAST_CAUTION = 1.4  # leaves room for the residual that blending into the radiated field adds
 
 
 @dataclass(frozen=True)
@@ -114,7 +115,7 @@ class Cropping(Reduction):
         # The squared norm of an outgoing wave grows with the distance that it has travelled.
         middles = [(span.start + span.stop) / 2 for span in box]
         far = np.maximum(middles, np.subtract(outer.grid.shape, middles))
-        caution = math.sqrt(max(*(2 * far / self.grid.shape), 1))
+        caution = math.sqrt(max(*(2 * far / self.grid.shape), _LEAST_CAUTION**2))
         changes = {"grid": self.grid, "medium": medium, "survey": survey}
         return _BoxProblem(**{**vars(outer), **changes}, caution=caution)
 

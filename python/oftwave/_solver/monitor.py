@@ -61,6 +61,7 @@ class Monitor:
         self.resumed: Any = saved.state if saved else None
         self.steps: int = saved.steps if saved else 0
         self.history: list[tuple[int, float]] = saved.history if saved else []
+        self.is_watching = any(ranks.gather(bool(callback or checkpoint)))
         with ranks.together():
             self._bar = ProgressBar(progress if ranks.rank == 0 else False)
 

@@ -130,7 +130,7 @@ int main() {
   sweeps_on_some_planes(flat);
   sweeps_on_some_planes(deep);
   march_follows_the_residual(Problem(2, {150, 1, 90}, Medium::kLossy));
-  march_follows_the_residual(Problem(3, {60, 41, 43}, Medium::kLossy));
+  march_follows_the_residual(Problem(3, {100, 9, 70}, Medium::kLossy));
   periodic_cycles(Problem(2, {24, 1, 203}, Medium::kLossy, 3));
   periodic_cycles(Problem(3, {24, 200, 3}, Medium::kSpeck, 7));
   memory_runs_out_on_all_ranks(flat);

@@ -137,13 +137,13 @@ def new_faces():
 
 def _idle_planes():
     wide = ow.Grid((420, 200), 1.0)  # the march skips most of it, on some ranks all
-    options = {"wavenumber": 1.5, "method": ow.Accelerated(preconditioner="sweeps")}
+    options = {"wavenumber": 1.5, "crop": False, "method": ow.Accelerated(preconditioner="sweeps")}
     solver = ow.Solver(wide, 1, comm=COMM, **options)
     edge = max(COMM.allgather(solver.solve(0).rows.start)[-1], 100)
     x, y = np.ogrid[-edge : 420 - edge, -100:100]
     packet = np.exp(1.5j * (0.6 * x + 0.8 * y) - (x / 3) ** 2 - (y / 20) ** 2)  # on a slab's edge
     for shot in (ow.PointSource((30, 100)), packet):
-        found, expected = solver.solve(shot), ow.solve(wide, 1, shot, crop=False, **options)
+        found, expected = solver.solve(shot), ow.solve(wide, 1, shot, **options)
         assert found.settings["krylov"][0] == "march"
         assert found.steps == expected.steps
         assert distance(whole(found), expected.field) < 1e-5

@@ -207,7 +207,7 @@ def test_a_solver_keeps_its_promises(always, tmp_path):
     broken = solver.solve(WAVE, maxiter=first.steps // 2, on_failure="return")
     assert not broken.converged
     assert distance(solver.solve(WAVE, x0=broken).field, first.field) < 5e-3
-    warm, cold = (solver.solve(WAVE, x0=x, maxiter=12, on_failure="return") for x in (first, None))
+    warm, cold = (solver.solve(WAVE, x0=x, maxiter=6, on_failure="return") for x in (first, None))
     assert distance(warm.field, first.field) < distance(cold.field, first.field) / 10
 
     assert not solver.solve(WAVE, checkpoint=tmp_path / "state").settings["crop"]

@@ -22,6 +22,8 @@ _SAMPLES = 2000
 _TAIL = 0.02  # a residual this low means that the main waves have left the box
 _NEGLIGIBLE = 0.57  # of the goal, at all ends of the box together; the rest must reach 0.82 of it
 _FAINT = 0.04  # of the residual; where more is skipped, the last waves are walled in
+_WITHIN_CYCLE = 0.85  # of the goal: a residual at which the march need not finish its cycle
+_MANY = 10**6  # unknowns, from which signals are answered after each step
 
 
 Verdict = Literal["done", "stall", "breakdown", "maxiter"]
@@ -91,6 +93,16 @@ def _is_slow(history: Sequence[tuple[int, float]], goal: float, limit: float) ->
     return best * min(best / earlier, 1) ** (3 * limit / steps) > goal
 
 
+def _steer(
+    march: Any, space: Workspace, watcher: Watcher, limit: int, goal: float, best: float
+) -> None:
+    """Set what the march may skip, and where its next advance ends. `goal` and `best` are norms."""
+    march.negligible = min(_NEGLIGIBLE * goal, _FAINT * best) / math.sqrt(2 * len(space.shape))
+    march.goal = _WITHIN_CYCLE * goal if best > goal else 0
+    is_slow = space.ranks.ranks == 1 and math.prod(space.shape) > _MANY
+    march.most = 1 if watcher.is_watching or is_slow else limit - watcher.steps
+
+
 def iterate(
     iteration: Any,
     phase: Phase,
@@ -102,26 +114,32 @@ def iterate(
 ) -> Steps[Verdict]:
     """Advance until the goal is met, the phase gives way, or `limit` steps are taken in all."""
     space, v, state = snapshot.space, snapshot.fields["v"], cast(IterationState, snapshot.state)
-    before, best = watcher.steps, math.inf
+    before, best, fraction = watcher.steps, math.inf, 0.0
     milestone, reached_at = math.inf, before
     recent: list[float] = []
-    ends = 2 * len(space.shape)
-    per_iteration = max(len(phase.cycle), 1) * (2 if phase.krylov == "bicgstab" else 1)
-    while watcher.steps + per_iteration <= limit:
-        if phase.krylov == "march":
-            skipped = min(_NEGLIGIBLE * goal.residual, _FAINT * best)
-            iteration.negligible = skipped * norm / math.sqrt(ends)
-            iteration.goal = goal.residual * norm if best > goal.residual else 0
+    is_march = phase.krylov == "march"
+    least = 1 if is_march else max(len(phase.cycle), 1) * (2 if phase.krylov == "bicgstab" else 1)
+    while watcher.steps + least <= limit:
+        if is_march:
+            _steer(iteration, space, watcher, limit, goal.residual * norm, best * norm)
         residual = (yield iteration) / norm
         watcher.steps = before + iteration.steps
         if not math.isfinite(residual):
             return "breakdown"
+        if is_march and (earlier := iteration.norms[:-1]):
+            watcher.history.extend(
+                enumerate((x / norm for x in earlier), watcher.steps - len(earlier))
+            )
         watcher.record(residual)
-        best = min(best, residual)
         # Waves must cross the box before the residual falls, so time counts as well.
-        fallen = math.log(min(max(best, goal.rtol), 1)) / math.log(min(goal.rtol, 0.5))
-        fraction = max(fallen, watcher.steps / (watcher.steps + 0.5 * state["expected"]))
+        fallen = math.log(min(max(min(best, residual), goal.rtol), 1)) / math.log(
+            min(goal.rtol, 0.5)
+        )
+        fraction = max(fraction, fallen, watcher.steps / (watcher.steps + 0.5 * state["expected"]))
         watcher.tick(snapshot, residual, fraction)
+        if is_march and iteration.steps % len(phase.cycle) and residual * norm > iteration.goal:
+            continue  # the residual rises and falls within a cycle
+        best = min(best, residual)
         if residual == best and goal.is_met(residual, space, v):
             return "done"
         if residual <= milestone / 2:
@@ -133,9 +151,9 @@ def iterate(
             watcher.history, goal.residual, phase.limit
         ):
             return "stall"
-        if phase.krylov == "march" and residual > (100 if phase.is_last else 1.5) * best:
+        if is_march and residual > (100 if phase.is_last else 1.5) * best:
             return "stall"
-        in_tail = phase.krylov == "march" and not phase.is_last and recent[0] < _TAIL
+        in_tail = is_march and not phase.is_last and recent[0] < _TAIL
         if in_tail and len(recent) > phase.tail and residual > 0.97 * recent[0]:
             return "stall"
     return "maxiter"

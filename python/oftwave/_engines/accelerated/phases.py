@@ -32,7 +32,7 @@ from oftwave._problem.problem import Problem
 _LAST_PATIENCE = 20  # crossings of the box without halving the residual, before giving up
 _MARCH_STIFFNESS = 12  # about 9 points per wavelength in the typical medium
 _TURNING_STIFFNESS, _TURNING_STIFFEST = 24, 100  # 12 points there, and 25 in the fastest
-_MARCH_CROSSING, _TURNING_CROSSING = 60, 45  # cycles
+_MARCH_CROSSING, _TURNING_CROSSING = 60, {2: 60, 3: 45}  # cycles
 _TAIL = 3  # iterations
 _BONE_TAIL = 0.25  # crossings; echoes in a skull fade only where they meet it
 _DIRECT_HISTORY, _DIRECT_PATIENCE = 24, 30  # iterations; hard problems took up to 11
@@ -173,7 +173,7 @@ class Course:
             return [phase("orthomin", "orthomin", 1, history), last]
         # The march pays where most steps go into carrying waves across the box.
         crossing = self.crossing_steps(1)
-        if problem.grid.ndim == 1 or crossing < _TURNING_CROSSING:
+        if problem.grid.ndim == 1 or crossing < _TURNING_CROSSING[problem.grid.ndim]:
             return [last]
         march, typical = phase("march", "march", 0.7), typical_stiffness(problem)
         has_short_steps = len(march.cycle) >= problem.grid.ndim

@@ -133,8 +133,10 @@ class Run:
         constants = stand_ins(problem, steps, phase.krylov == "march", phase.turns)
         equal = [1 / problem.grid.ndim] * problem.grid.ndim
         stages = [
-            _core.Stage(*stage, shares or equal, constant)
-            for stage, shares, constant in zip_longest(phase.cycle, phase.own_shares, constants)
+            _core.Stage(step, weight, shares or equal, constant)
+            for (step, weight), shares, constant in zip_longest(
+                phase.cycle, phase.own_shares, constants
+            )
         ]
         lines = [axis.line for axis in self._course.axes]
         return self.space.core.Cycle(self._operator, lines, stages, *phase.scaling)
