@@ -317,10 +317,13 @@ __attribute__((noinline)) void substitute_into(const Line<T> line, const Segment
         T *re = opaque(sink.sum.data + r * sink.sum.stride + first),
           *im = opaque(re + sink.sum.imag);
         prefetch_block<block.count>(re, ahead, sink.sum.imag);
+        for (Index k = 0; sink.overwrite && k < block.count * lanes; k += lanes) {
+          store(re + k, sink.sum.imag, Complex<T>{});
+        }
+        re = opaque(re), im = opaque(im);
 #pragma GCC unroll 4
         for (int v = 0; v < block.count; ++v, re += lanes, im += lanes) {
-          const Complex<T> sum = add_product(
-              sink.overwrite ? Complex<T>{} : Complex<T>{load(re), load(im)}, weight, x[v]);
+          const Complex<T> sum = add_product({load(re), load(im)}, weight, x[v]);
           store(re, sum.re), store(im, sum.im);
         }
       }
