@@ -18,7 +18,7 @@ constexpr int kBlock = sizeof(T) == 4 && sizeof(Vector<T>) > 16 ? Wanted : 2;
 // few rows. Tiles next to each other follow in turn, since rows may lie pages apart.
 template <class T, int Most, class Work>
 OFTWAVE_INLINE void in_tiles(const Segment<T>& segment, Work work) {
-  constexpr Index rows = kChunk + 1;
+  const Index rows = segment.ahead ? segment.ahead : segment.count;  // so that it fetches the next
   for (Index begin = 0; begin < segment.count; begin += rows) {
     in_blocks<T, Most>(0, segment.width, [&](auto block, Index k) __attribute__((always_inline)) {
       work(block, k, begin, smaller(begin + rows, segment.count));
