@@ -25,6 +25,7 @@ from oftwave._sources.pieces import Box
 
 # Costs in steps of one unknown, from bench/cropping.py: of a node of the padded box, and fixed.
 _FFT_COST, _FIXED_COST = 7, 2e6
+_SHARED_FFT = 10**6  # nodes of the padded box; a quarter as many were slower on two threads
 _LEAST_GAIN = 2  # the expected steps are good to about this factor
 _LEAST_FIELDS = 3  # that any plain solve takes
 _SLACK = 2**22  # bytes; the interpreter's own needs vary by as much
@@ -86,14 +87,15 @@ class Cropper(Direct):
     def _affordable_threads(self, inner: Course, convolution: Convolution) -> int:
         """For the convolution, within the memory of the plain solve; 0 if even one exceeds it."""
         outer, dtype = self.plan.course, self.plan.dtype
+        threads = self.plan.problem.threads if convolution.size > _SHARED_FFT else 1
         field, scratch = (n * dtype.itemsize for n in (self.problem.grid.size, convolution.scratch))
         # Throughout, the box holds its medium twice, its field, and its source in double precision.
         held = inner.bytes(0, dtype) + inner.bytes(3, dtype)
         needed = held + max(inner.bytes_of(0, dtype), convolution.peak * dtype.itemsize)
         room = outer.bytes_of(0, dtype) - outer.bytes(0, dtype) + _SLACK
-        if needed + self.plan.problem.threads * scratch > _LEAST_FIELDS * field + _SLACK:
+        if needed + threads * scratch > _LEAST_FIELDS * field + _SLACK:
             room = min(room, available_bytes())
-        return min(max(1 + (room - needed) // scratch, 0), self.plan.problem.threads)
+        return min(max(1 + (room - needed) // scratch, 0), threads)
 
     def cropping(self, sources: Sequence[BoundSource]) -> Cropping | None:
         """None unless it clearly pays."""

@@ -13,6 +13,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from numpy.typing import NDArray
 
+from oftwave._base.blas import one_blas_thread
 from oftwave._discrete.axes import AxisOperator
 from oftwave._discrete.workspace import Field, Workspace, single_lanes
 from oftwave._engines.accelerated.one_way_heading import Heading
@@ -98,8 +99,9 @@ def _find_modes(axis: AxisOperator) -> Modes:
         near, far = blocks[0, :, :size], blocks[0, :, ::-1][:, :size]
         blocks = np.stack([near + far, near - far])
         blocks[0, :, axis.size // 2 :] /= 2  # a middle node is in both halves
-    values, vectors = np.linalg.eig(blocks)
-    return Modes(values, np.stack([np.linalg.inv(vectors), vectors / parts]))
+    with one_blas_thread():
+        values, vectors = np.linalg.eig(blocks)
+        return Modes(values, np.stack([np.linalg.inv(vectors), vectors / parts]))
 
 
 def _modes(space: Workspace, axis: AxisOperator) -> Modes:
