@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from oftwave._base.blas import one_blas_thread
 from oftwave._discrete.workspace import Field, Workspace
 
 _COSINES = 0.5, 1.2  # a box's diagonal has 0.58; far over 1 is no wave of the background
@@ -24,6 +25,7 @@ class Heading(NamedTuple):
     is_sheet: bool = False
 
 
+@one_blas_thread()
 def _moments(space: Workspace, field: Field) -> tuple[NDArray, NDArray]:
     """For each axis: the field's correlation with itself one node on, and its centre from 0 to 1.
     They come from some rows along the last axis, drawn in proportion to their energy."""
