@@ -94,7 +94,7 @@ class Course:
         diagonal = math.hypot(*(a.size * kh for a, kh in zip(self.axes, problem.kh, strict=True)))
         return stages * (10 + diagonal * float(np.sqrt(problem.survey.moduli[:-1]).mean()) / 2)
 
-    @property
+    @cached_property
     def expected_steps(self) -> int:
         if self.problem.grid.ndim == 1:
             return 0
