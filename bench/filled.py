@@ -27,7 +27,7 @@ from cases import (
 from harness import REPEATS, describe_machine, parse_comparison, print_table, run_capped
 from peers.oftwave_peer import time_oftwave
 
-RTOLS = {"this": (1e-2, 5e-3, 3e-3, 2e-3, 1e-3, 5e-4), "other": (3e-3, 1e-3)}
+RTOLS = {"this": (5e-3, 3e-3, 2e-3, 1e-3, 5e-4), "other": (3e-3, 1e-3)}
 
 
 def salt() -> Case:

@@ -20,10 +20,11 @@ SHAPE = (344, 172, 172)
 WAVE = ow.PlaneWave((0, 1, 0))  # crosses the rod in every slab, so the ranks' loads are even
 SHOT = ow.PointSource((40, 86, 86))  # its waves are in one slab for much of the solve
 TWO_PASS = ow.TwoPass(ow.ExponentialSchedule(0.01, 0.1, 10, steps=40))
+SWEEPS = ow.Accelerated(preconditioner="sweeps")  # one process alone could start one way
 CASES = {  # the method, the wavenumber and the source
-    "Accelerated": (None, 1.2, WAVE),
+    "Accelerated": (SWEEPS, 1.2, WAVE),
     "TwoPass": (TWO_PASS, 0.5, WAVE),
-    "Accelerated, a point source near one end": (None, 1.2, SHOT),
+    "Accelerated, a point source near one end": (SWEEPS, 1.2, SHOT),
 }
 
 
