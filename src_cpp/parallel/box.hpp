@@ -12,7 +12,6 @@ struct Range {
   Index begin, end;
 
   Index size() const { return std::max<Index>(end - begin, 0); }
-  bool holds(Index i) const { return begin <= i && i < end; }
   Range within(Range other) const {
     return {std::max(begin, other.begin), std::min(end, other.end)};
   }

@@ -100,9 +100,8 @@ def choose_cycle(problem: Problem, purpose: str) -> Cycle:
 
     Those of the march that does not turn maximise the rate at which the slowest Fourier mode
     leaves the box or decays. BiCGSTAB's were found by trial on points, lenses, spheres and ducts.
-    Orthomin's damp every mode, which it needs.
-    Those for bone maximise the slowest decay in a medium that loses as
-    brain does, and let no mode grow, since a skull keeps its waves.
+    Orthomin's damp every mode, which it needs. Those for bone maximise the slowest decay in a
+    medium that loses as brain does, and let no mode grow, since a skull keeps its waves.
     """
     if purpose == "march" and has_bone(problem):
         long = stage(1.36, 125.4, 1.706, 1.9), stage(1.434, 58.4, 1.6, 6.5)

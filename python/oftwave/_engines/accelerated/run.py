@@ -38,7 +38,7 @@ Load = Callable[[Workspace, Field, float | None], float]
 
 _HARD_DENSITY = 100  # the ratio from which solves were seen to stall
 _DRIFT = 10  # an iteration's own residual may be this far below the true one
-_RESTARTS = 3  # of the direct or the last method, while each halves the true residual
+_RESTARTS = 3  # of a phase that is kept or is the last, while each halves the true residual
 
 
 class Run:
