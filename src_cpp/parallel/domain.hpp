@@ -114,7 +114,7 @@ class Domain {
   void for_each_stack(const Box& box, Index depth, OnStack on_stack, OnPlane on_plane) const {
     const Cut cut = strips(box);
     if (slab.ndim < 3) {
-      return run_team(threads, cut.size(), [&](int thread, Index begin, Index end) {
+      return share_work(threads, cut.size(), 1, [&](int thread, Index begin, Index end) {
         for (Index s = begin; s < end; ++s) {
           on_stack(thread, Stack{{cut[s].begin - slab.first, 0, cut[s].size(), s, box[2]}, 1, 0});
         }
@@ -122,7 +122,8 @@ class Domain {
     }
     const Range planes = box[0].within(own());
     const Index start = planes.begin - slab.first;
-    run_team(threads, planes.size(), [&](int thread, Index begin, Index end) {
+    const Index grain = std::max(depth, kFewestPlanes);
+    share_work(threads, planes.size(), grain, [&](int thread, Index begin, Index end) {
       for (Index first = begin; first < end; first += depth) {
         const Index last = std::min(first + depth, end);
         for (Index s = 0; s < cut.size(); ++s) {
@@ -236,6 +237,7 @@ class Domain {
 
  private:
   static constexpr Index kPointsPerThread = 2048;  // fewer do not repay a barrier
+  static constexpr Index kFewestPlanes = 4;        // that repay fetching the ones around them
   // By dimension: independent lines enough to hide a division, and in 1D to repay a call.
   static constexpr Index kStripVectors[] = {512, 4, 4}, kFewestVectors = 2;
   // Of one field in a 3D strip, so that the planes under a stencil and a sweep's scratch share a

@@ -5,6 +5,7 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <atomic>
 #include <condition_variable>
 #include <cstdint>
@@ -181,6 +182,20 @@ void run_team(int threads, Index count, const Work& work) {
     return work_alone(count, work);
   }
   deputy->run([&] { lead_team(threads, count, work); });
+}
+
+void share_work(int threads, Index count, Index grain, const Work& work) {
+  const Index each = (count + threads * grain - 1) / (threads * grain);
+  const Index pieces = std::min(count, threads * each);
+  std::vector<std::atomic<bool>> is_taken(pieces);
+  run_team(threads, pieces, [&](int thread, Index begin, Index end) {
+    const auto take = [&](Index piece) {
+      if (is_taken[piece].load(std::memory_order_relaxed) || is_taken[piece].exchange(true)) return;
+      work(thread, count * piece / pieces, count * (piece + 1) / pieces);
+    };
+    for (Index piece = begin; piece < end; ++piece) take(piece);
+    for (Index piece = begin - 1; piece >= end - pieces; --piece) take((piece + pieces) % pieces);
+  });
 }
 
 }  // namespace oftwave

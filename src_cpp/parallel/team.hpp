@@ -13,4 +13,9 @@ int default_threads();
 // Denormals are flushed to zero meanwhile: decaying waves are full of them. `work` must not throw.
 void run_team(int threads, Index count, const std::function<void(int, Index, Index)>& work);
 
+// Likewise, but in ranges of at most `grain`. A thread that has done its own takes over the others'
+// from their ends: cores differ in speed where they are shared, and so do parts of a grid in cost.
+void share_work(int threads, Index count, Index grain,
+                const std::function<void(int, Index, Index)>& work);
+
 }  // namespace oftwave

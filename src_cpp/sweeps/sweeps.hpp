@@ -130,7 +130,8 @@ class Sweeps {
                             Leg{(lines.general.kept + cyclic * kCarried) * widest, down},
                             Leg{(cyclic ? 4 : 2) * widest, up});
     }
-    run_team(domain_.threads, blocks, [&](int thread, Index begin, Index end) {
+    const Index grain = domain_.slab.ndim == 3 ? 4 * pieces.size() : 1;  // rows that share pages
+    share_work(domain_.threads, blocks, grain, [&](int thread, Index begin, Index end) {
       for (Index b = begin; b < end; ++b) {
         down(b, scratch_[thread].data(), nullptr, nullptr);
         up(b, scratch_[thread].data(), nullptr, nullptr);

@@ -2,6 +2,7 @@
 folders = {
   'agreement': 'kernels',
   'ranks': 'parallel',
+  'team': 'parallel',
   'axis': 'operator',
   'helmholtz': 'operator',
   'flux': 'operator',
