@@ -6,7 +6,7 @@ instruction_sets = {'baseline': ['-DOFTWAVE_VECTOR_BYTES=16']}
 if host_machine.cpu_family() == 'x86_64'
   instruction_sets += {
     'avx2': ['-DOFTWAVE_VECTOR_BYTES=32', '-mavx2', '-mfma'],
-    'avx512': ['-DOFTWAVE_VECTOR_BYTES=64', '-mavx512f', '-mfma'],
+    'avx512': ['-DOFTWAVE_VECTOR_BYTES=64', '-mavx512f', '-mfma', '-mprfchw'],
   }
 endif
 

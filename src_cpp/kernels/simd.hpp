@@ -165,9 +165,10 @@ struct Reader {
   const T *re, *im;
 };
 
-template <class T>
+// A line that another core holds takes two requests unless the first says that it will be written.
+template <bool ToWrite = false, class T>
 OFTWAVE_INLINE void prefetch(const T* at, Index offset) {
-  __builtin_prefetch(displaced(at, offset));
+  __builtin_prefetch(displaced(at, offset), ToWrite);
 }
 
 template <int Count>

@@ -55,7 +55,8 @@ __attribute__((noinline)) void stencil_block(const StencilJob<T>& job, const Row
   const T* fresh = displaced(row.outer[0].near[row.outer[0].radius], first + ahead * job.in.stride);
   for (Index k = 0; k < Block * lanes; k += line) {
     prefetch(fresh, k), prefetch(fresh, imag + k);
-    prefetch(out, ahead * job.out.stride + k), prefetch(out, ahead * job.out.stride + out_imag + k);
+    prefetch<true>(out, ahead * job.out.stride + k);
+    prefetch<true>(out, ahead * job.out.stride + out_imag + k);
     prefetch(medium, ahead * job.medium.stride + k);
   }
 

@@ -51,12 +51,12 @@ OFTWAVE_INLINE Complex<T> turned(Complex<T> value, bool turns, const Pair<T>& ph
 }
 
 // Of the real parts of `Count` vectors, and of their imaginary parts if there are any.
-template <int Count, class T>
+template <int Count, bool ToWrite = false, class T>
 OFTWAVE_INLINE void prefetch_block(const T* at, Index ahead, Index imag) {
 #pragma GCC unroll 4
   for (Index k = 0; k < Count * kLanes<T>; k += 64 / sizeof(T)) {
-    prefetch(at, ahead + k);
-    if (imag) prefetch(at, ahead + imag + k);
+    prefetch<ToWrite>(at, ahead + k);
+    if (imag) prefetch<ToWrite>(at, ahead + imag + k);
   }
 }
 
@@ -316,7 +316,7 @@ __attribute__((noinline)) void substitute_into(const Line<T> line, const Segment
       if constexpr (Sums) {
         T *re = opaque(sink.sum.data + r * sink.sum.stride + first),
           *im = opaque(re + sink.sum.imag);
-        prefetch_block<block.count>(re, ahead, sink.sum.imag);
+        prefetch_block<block.count, true>(re, ahead, sink.sum.imag);
         for (Index k = 0; sink.overwrite && k < block.count * lanes; k += lanes) {
           store(re + k, sink.sum.imag, Complex<T>{});
         }

@@ -58,9 +58,7 @@ class Helmholtz {
     const Index span = ((fluxes_ ? 4 : 2) * stencils_[0].radius + 1) * 2 * sizeof(T);
     const Index row_bytes = span * d.width_of(box[2]);
     const bool has_panels = !fluxes_ && d.slab.ndim == 3 && row_bytes * d.strip_rows > kCacheBytes;
-    const Index depth = has_panels                                    ? kDeepStack
-                        : row_bytes * box[1].size() > 2 * kCacheBytes ? 4
-                                                                      : 1;
+    const Index depth = has_panels ? kDeepStack : row_bytes * box[1].size() > kCacheBytes ? 4 : 1;
     const Cut panels(box[2], d.kernels.lanes,
                      has_panels ? kPanelBytes / (d.kernels.lanes * sizeof(T)) : d.width);
     exchange(in);
@@ -117,8 +115,8 @@ class Helmholtz {
   Phases phases;
 
  private:
-  static constexpr Index kCacheBytes = 1 << 20;  // that a core has to itself
-  static constexpr Index kDeepStack = 16;        // planes
+  static constexpr Index kCacheBytes = 640 << 10;  // of a core's own MiB; sweeps use the rest
+  static constexpr Index kDeepStack = 16;          // planes
 
   // Fills the halo of `in`. Must precede apply_to_strip.
   void exchange(Field<T>& in) const {
