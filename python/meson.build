@@ -34,6 +34,7 @@ cython_sources = []
 foreach folder, names : {
   '_problem': ['_blocks', '_raster', '_regions', '_separable'],
   '_discrete': ['_reflections'],
+  '_result': ['_waves'],
 }
   foreach name : names
     cython_sources += folder / name + '.pyx'
@@ -41,7 +42,8 @@ foreach folder, names : {
       name,
       'oftwave' / cython_sources[-1],
       cython_args: '--shared=oftwave._base._memoryviews',
-      c_args: '-DCYTHON_CCOMPLEX=0',  # C's own complex products test for infinities, and are slow
+      # C's own complex products test for infinities, and its roots set errno: both are slow.
+      c_args: ['-DCYTHON_CCOMPLEX=0', '-fno-math-errno'],
       override_options: ['warning_level=0'],  # generated C
       install: true,
       subdir: 'oftwave' / folder,

@@ -237,3 +237,35 @@ def gather(values, indices, parts, double factor=1):
     _gather(real, to_real, *indices, factor)
     if imag is not None and to_imag is not None:
         _gather(imag, to_imag, *indices, factor)
+
+
+def _add_differences(
+    const Source[:, :, :] values, Py_ssize_t step, const double[::1] weights, Source[:, :, :] out
+):
+    cdef Py_ssize_t i, j, k, n, reach
+    cdef const Source* line
+    cdef Source* to
+    cdef Source weight
+    with nogil:
+        for i in range(out.shape[0]):
+            for j in range(out.shape[1]):
+                line, to = &values[i, j, 0], &out[i, j, 0]
+                for n in range(weights.shape[0]):
+                    weight, reach = <Source>weights[n], (n + 1) * step
+                    for k in range(out.shape[2]):
+                        to[k] += weight * (line[k - reach] + line[k + reach] - (line[k] + line[k]))
+
+
+def add_differences(values, box, weights, out):
+    """Add to the complex `out` the second differences of `values` on the slices `box`. They have
+    `weights` along each axis, for the pairs of neighbours from the nearest on."""
+    values = np.ascontiguousarray(values, out.dtype)
+    inside = values[box]
+    spans = zip(box, map(len, weights), values.shape)
+    if any([span.start < reach or span.stop + reach > size for span, reach, size in spans]):
+        raise ValueError("the differences reach beyond the values")
+    if inside.shape != out.shape:
+        raise ValueError(f"a box of shape {inside.shape} cannot fill values of {out.shape}")
+    inside, out = cube(inside).view(out.real.dtype), cube(out).view(out.real.dtype)
+    for some, stride in zip(weights, values.strides):
+        _add_differences(inside, stride // out.itemsize, np.ascontiguousarray(some, float), out)

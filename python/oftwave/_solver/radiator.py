@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from oftwave._engines.interface import Plan
+from oftwave._problem._blocks import add_differences
 from oftwave._result.convolution import Convolution
 from oftwave._solver.extent import grown
 from oftwave._sources.continuation import LayerRows, cells_read
@@ -50,12 +51,7 @@ class Radiator:
     def _sources(self, v: NDArray) -> NDArray:
         core = within(self._core, self.box)
         q = self._m * v[core]
-        for axis, (weights, span) in enumerate(zip(self._weights, core, strict=True)):
-            line = np.moveaxis(v[(*core[:axis], slice(None), *core[axis + 1 :])], axis, 0)
-            twice, along = 2 * line[span], np.moveaxis(q, axis, 0)
-            for j, weight in enumerate(weights.tolist(), 1):
-                before, after = (line[span.start + by : span.stop + by] for by in (-j, j))
-                along += weight * (before + after - twice)
+        add_differences(v, core, self._weights, q)
         return q
 
     def __call__(self, v: NDArray, nodes: Box | None = None) -> NDArray:

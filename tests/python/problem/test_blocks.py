@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from oftwave._problem._blocks import extent, gather, join, split
+from oftwave._problem._blocks import add_differences, extent, gather, join, split
 
 TYPES = [np.float32, np.float64, np.complex64, np.complex128]
 
@@ -74,3 +74,21 @@ def test_gathering_continues_the_edges(dtype):
             wanted = wanted.take(some, axis, mode="clip")
         gather(values, indices, parts, 2)
         assert np.array_equal(join(parts), 2 * wanted)
+
+
+@pytest.mark.parametrize("dtype", [np.complex64, np.complex128])
+@pytest.mark.parametrize("shape", [(12, 15), (9, 12, 15)])
+def test_second_differences_of_a_plane_wave(dtype, shape):
+    waves, weights = [0.4, -0.9, 1.3], [np.array([1.2, -0.1, 0.02])[:n] for n in (2, 3, 1)]
+    waves, weights = waves[: len(shape)], weights[: len(shape)]
+    values = np.asfortranarray(np.exp(1j * np.tensordot(waves, np.indices(shape), 1)))
+    box = tuple(slice(3, size - 4) for size in shape)
+    out = np.ones(values[box].shape, dtype)
+    add_differences(values, box, weights, out)
+    symbol = sum(
+        some @ (2 * np.cos(wave * np.arange(1, len(some) + 1)) - 2)
+        for wave, some in zip(waves, weights, strict=True)
+    )
+    np.testing.assert_allclose(out, 1 + symbol * values[box], atol=50 * np.finfo(dtype).eps)
+    with pytest.raises(ValueError, match="beyond"):
+        add_differences(values, box, [np.ones(4)] * len(shape), out)
