@@ -4,6 +4,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, ClassVar, Literal, NamedTuple, Protocol, TypedDict
 
 import numpy as np
@@ -195,7 +196,7 @@ class Discretisation:
         """Of the unknowns."""
         return tuple(axis.size for axis in self.axes)
 
-    @property
+    @cached_property
     def placement(self) -> Placement:
         """An open face without a layer is the paper's Robin face, whose end node is eliminated."""
         faces: Faces = tuple(

@@ -173,7 +173,7 @@ def pose(
 ) -> Problem:
     """Check everything but the source."""
     ranks = as_ranks(comm)
-    all_threads = default_threads(ranks)
+    all_threads = default_threads(ranks) if threads is None or ranks.ranks > 1 else 0
     with ranks.together():
         if not isinstance(grid, Grid):
             raise TypeError(f"grid must be an oftwave.Grid, found {type(grid).__name__}")

@@ -176,7 +176,8 @@ def make_solution(
     problem = scheme.problem
     rows, dtype = outcome.medium.rows, np.dtype(outcome.settings["dtype"])
     guided = mode_error(problem, scheme.axes, scheme.guides, outcome.field, rows, dtype)
-    scheme = replace(scheme, layer_error=math.hypot(scheme.layer_error, guided))
+    if guided:
+        scheme = replace(scheme, layer_error=math.hypot(scheme.layer_error, guided))
     grid_error = GridError(scheme, source, outcome)
     measured = outcome.settings.get("estimated_error", outcome.residual)
     settings = {
