@@ -2,6 +2,7 @@
 
     python bench/grid_error.py                # the 600 bodies to which the estimate is fitted
     python bench/grid_error.py --first 600    # 600 others
+    python bench/grid_error.py --resonators   # discs that are tuned to sharp resonances
 
 The bodies are the tests' own, in tests/python/random_problems/bodies.py.
 """
@@ -24,9 +25,10 @@ def main() -> None:
     parser.add_argument("--count", type=int, default=600)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--step", type=int, default=1, help="between seeds")
+    parser.add_argument("--resonators", action="store_true")
     options, found = parser.parse_args(), {}
     for seed in range(options.first, options.first + options.count, options.step):
-        body = bodies.draw(seed)
+        body = (bodies.draw_resonator if options.resonators else bodies.draw)(seed)
         error, estimate, warned = verdict = body.judge()
         found.setdefault(body.kind, []).append(verdict)
         if error < GOOD if warned else error > WRONG:

@@ -22,6 +22,7 @@ from oftwave._result.between_nodes import interpolation_error
 from oftwave._result.kinks import face_power, open_face_power
 from oftwave._result.roughness import Jumps, jumps
 from oftwave._result.samples import Sampler, lattice, squared, weight
+from oftwave._result.trapping import Trapping, trapping
 from oftwave._sources.bound import BoundSource
 
 # Nodes sampled along each axis: one in a hundred, within these bounds. The fewest cost a small
@@ -64,6 +65,9 @@ _LAWS = {
 # Rough values of m lose no detail as a filtered edge does. From seismic models and noise, against
 # the same media interpolated to half the spacing.
 _UNFILTERED = 0.5
+# A mode that a body traps runs along its curved edge, and is shifted so many times more than the
+# laws say, without and with density. Fitted to the resonators of bench/grid_error.py.
+_TRAPPED = {False: 10, True: 20}
 
 
 class _Balance(NamedTuple):
@@ -76,6 +80,13 @@ class _Balance(NamedTuple):
     @property
     def gain(self) -> float:
         return self.norm / self.power
+
+
+class Detuning(NamedTuple):
+    """The error that the stencil leaves in a resonance, and its `gain` over that of other waves."""
+
+    error: float
+    gain: float
 
 
 class GridError:
@@ -163,18 +174,40 @@ class GridError:
                 total += np.sum(v.conj() * g)
         return abs(self._problem.ranks.add(total))
 
+    def _phase_error(self, stay: float, trapped: Trapping | None = None) -> float:
+        """Over `stay` times the usual path, or that of the waves that are `trapped`."""
+        problem, squares = self._problem, 0.0
+        for index, (axis, kh) in enumerate(zip(self._axes, problem.kh, strict=True)):
+            path = stay * (trapped.radians / kh if trapped else problem.path(index))
+            waves = problem.waves(index, trapped.moduli if trapped else None)
+            squares += dispersion_error(axis.weights * kh**2, waves, path) ** 2
+        return math.sqrt(squares / len(self._axes))
+
+    @cached_property
+    def _has_slow_mode(self) -> bool:
+        """The stencil is then fitted to that mode, whose error is known apart."""
+        return any(guide.is_slow(mode) for guide in self._guides for mode in guide.modes[:1])
+
+    @cached_property
+    def _trapped(self) -> Trapping | None:
+        norm, power, _ = self._balance
+        return trapping(self._sampler, self._count, norm, power) if norm else None
+
+    @cached_property
+    def detuning(self) -> Detuning | None:
+        """A trapped mode gathers the phase error of its body's medium, however little of the box
+        that fills. None if there is no such mode."""
+        if not (trapped := self._trapped) or self._has_slow_mode:
+            return None
+        error = trapped.share * self._phase_error(_PATH_BY_STAY[1][-1], trapped)
+        return Detuning(error, error / (self._phase_error(1) or 1))
+
     def _dispersion(self, gain: float) -> float:
         """Waves that stay longer in the box gather more of the stencil's phase error."""
-        problem, squares = self._problem, 0.0
         stay = max(gain / self._free_gain, _LEAST_STAY)
-        if any(guide.is_slow(mode) for guide in self._guides for mode in guide.modes[:1]):
-            stay = min(stay, 1)  # the stencil is fitted to that mode, whose error is known apart
-        stay *= float(np.interp(stay, *_PATH_BY_STAY))
-        for index, axis in enumerate(self._axes):
-            path = problem.path(index) * stay
-            weights = axis.weights * problem.kh[index] ** 2
-            squares += dispersion_error(weights, problem.waves(index), path) ** 2
-        return math.sqrt(squares / len(self._axes))
+        stay = min(stay, 1) if self._has_slow_mode else stay
+        error = self._phase_error(stay * float(np.interp(stay, *_PATH_BY_STAY)))
+        return max(error, self.detuning.error if self.detuning else 0)
 
     @cached_property
     def _kink_power(self) -> float:
@@ -202,9 +235,13 @@ class GridError:
         if not balance.norm:
             return 0.0
         resonance = min(max(balance.gain / self._free_gain - 1, 0), 1)
-        is_filtered = self._problem.is_filtered
+        is_filtered, curved = self._problem.is_filtered, 0.0
+        if is_filtered and self._trapped:
+            curved = self._trapped.share * _TRAPPED[self._sampler.medium.has_density]
         edges = (
-            _LAWS[found.of_density, found.are_stairs].error(found, balance.power, resonance)
+            _LAWS[found.of_density, found.are_stairs].error(
+                found, balance.power, max(resonance, curved * (1 - found.flatness))
+            )
             * (1 if found.are_stairs or found.of_density or is_filtered else _UNFILTERED)
             for found in jumps(self._sampler, self._count)
         )

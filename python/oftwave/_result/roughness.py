@@ -51,7 +51,7 @@ class Jumps(NamedTuple):
     flatness: float  # 1 if all lines are alike
 
 
-def _varying(sampler: Sampler) -> Lattice | None:
+def varying(sampler: Sampler) -> Lattice | None:
     """A box outside which the medium is as in the grid's first corner."""
     medium, problem = sampler.medium, sampler.problem
     if problem.survey.uniform is not None and not medium.has_density:
@@ -163,7 +163,7 @@ def _coefficients(m: NDArray, density: NDArray | None) -> list[NDArray]:
 
 def jumps(sampler: Sampler, count: float) -> Iterator[Jumps]:
     """From about `count` nodes along each axis."""
-    if (box := _varying(sampler)) is None:
+    if (box := varying(sampler)) is None:
         return
     problem, boxes = sampler.problem, []
     wave: Any = sampler.source.wave

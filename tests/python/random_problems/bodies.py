@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import special
 
 import oftwave as ow
 
@@ -31,6 +32,7 @@ class Body:
     m: complex
     density: float
     direction: tuple[float, ...]
+    rtol: float | None = None
 
     def __str__(self) -> str:
         points = 1 / (self.grid.spacing[0] * max(abs(self.m), 1) ** 0.5)
@@ -39,7 +41,7 @@ class Body:
             f"density {self.density:.3g}, {points:.1f} points"
         )
 
-    def solve(self) -> ow.Solution:
+    def solve(self, **options) -> ow.Solution:
         center, grid = [0] * self.grid.ndim, self.grid
         medium = ow.media.Sphere(center, self.radius, self.m)
         if self.kind == "density":
@@ -53,7 +55,16 @@ class Body:
             medium = ow.media.Material(np.where(mask, self.m, 1), density=density)
         method = ow.Accelerated(radius=1 if self.kind == "averaged" else None)
         wave = ow.PlaneWave(self.direction)
-        return ow.solve(grid, medium, wave, wavenumber=K, method=method, progress=False)
+        return ow.solve(
+            grid,
+            medium,
+            wave,
+            wavenumber=K,
+            method=method,
+            rtol=self.rtol,
+            progress=False,
+            **options,
+        )
 
     def error(self, field: NDArray) -> float:
         body = {"m": self.m, "radius": self.radius, "density": self.density}
@@ -91,3 +102,37 @@ def draw(seed: int) -> Body:
     direction = random.standard_normal(ndim) if random.random() < 0.6 else np.eye(ndim)[0]
     grid = ow.Grid((nodes,) * ndim, spacing, origin)
     return Body(kind, grid, cells * spacing, m, float(density), tuple(direction.tolist()))
+
+
+def whispering_gallery(order: int, index: float, density: float = 1.0) -> tuple[float, float]:
+    """The least radius at which a disc resonates in that angular order, and the peak's relative
+    half width."""
+
+    def mismatch(x: NDArray) -> NDArray:
+        inside = index / density * special.jvp(order, index * x) / special.jv(order, index * x)
+        return abs(inside - special.h1vp(order, x) / special.hankel1(order, x))
+
+    x = np.linspace(order, special.jn_zeros(order, 1)[0], 300, endpoint=False) / index
+    for _ in range(3):
+        best = x[mismatch(x).argmin()]
+        x = best + np.linspace(-1, 1, 100) * (x[1] - x[0])
+    return best / K, 0.002 * mismatch(best) / mismatch(1.002 * best)
+
+
+def draw_resonator(seed: int) -> Body:
+    """A disc within a few widths of a sharp resonance."""
+    random = np.random.default_rng([seed, 1])
+    index = random.uniform(1.4, 3.5)
+    kind = str(random.choice(KINDS[:3], p=[0.65, 0.2, 0.15]))
+    density = random.uniform(0.5, 2) if kind == "density" else 1.0
+    barrier = math.acosh(index) - math.sqrt(1 - index**-2)  # e-folds, for each order
+    order = min(max(round(random.uniform(1.5, 6) / barrier), 2), 30)
+    radius, width = whispering_gallery(order, index, density)
+    radius *= 1 + 1.5 * width * random.standard_normal()
+    spacing = 1 / (index * 6 * 4 ** random.random())
+    cells = radius / spacing
+    nodes = 2 * round(max(min(cells * random.uniform(1.1, 3), 80), cells) + 5) + 1
+    origin = -spacing * (nodes // 2 + random.uniform(-0.5, 0.5, 2))
+    grid, direction = ow.Grid((nodes, nodes), spacing, origin), random.standard_normal(2)
+    rtol = [None, 1e-3, 1e-5][seed % 3]
+    return Body(kind, grid, radius, index**2, density, tuple(direction.tolist()), rtol)

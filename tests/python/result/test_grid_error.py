@@ -1,6 +1,7 @@
 """`grid_error` and its warning, against true errors."""
 
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -181,3 +182,21 @@ def test_a_slab_that_scatters_nothing_is_no_resonance():
         "shape", ow.Grid(81, 0.1, -4.02), 2, 2.25, 1, (1,)
     ).judge()
     assert not warned and estimate < 5 * error
+
+
+@pytest.mark.parametrize(
+    ("order", "index", "points", "nodes", "rtol"),
+    [
+        (8, 2.5, 12, 70, 1e-5),  # the edge shifts it
+        (8, 2.5, 24, 340, 1e-3),  # the stencil does, though the disc fills little of the box
+    ],
+)
+def test_a_whispering_gallery_mode_that_is_detuned_warns(order, index, points, nodes, rtol):
+    radius, width = bodies.whispering_gallery(order, index)
+    spacing = 1 / (points * index)
+    grid = ow.Grid((nodes, nodes), spacing, -spacing * (nodes - 1) / 2)
+    tuned = bodies.Body("shape", grid, radius, index**2, 1, (1, 0.3), rtol)
+    error, estimate, warned = tuned.judge()
+    assert error > 0.05 and warned and error / 3 < estimate < 5 * error
+    error, _, warned = replace(tuned, radius=radius * (1 + 200 * width)).judge()
+    assert error < 0.02 and not warned
