@@ -20,21 +20,29 @@ from oftwave._problem.grid import Grid
 from oftwave._problem.grid_medium import ArraysOnGrid, GridMedium, ModelOnGrid
 from oftwave._problem.problem import Problem
 from oftwave._result.background import background_doubt
+from oftwave._result.grid_error import Detuning, GridError
 from oftwave._solver.carried_medium import CarriedMedium
 from oftwave._solver.regridding import CarriedSource, Regridding, interpolation
 from oftwave._solver.resolution import LEAST_POINTS, LEAST_STEP, Ladder, Level
 from oftwave._solver.route import Answer, Direct, Reduced, Request, Route
+from oftwave._solver.solution import Solution
 from oftwave._sources.bound import BoundSource
 from oftwave._sources.placement import Placement
 from oftwave._sources.source import as_source
 
 _RTOL_SHARE = 1 / 15  # of the accuracy; a solve typically errs by _SOLVE_ERROR times its rtol
 _SOLVE_ERROR = 3
+_LEAST_RTOL = 1e-8  # that a resonance may call for
 _KEPT_ROUTES = 3  # for later sources
 _MOST_LEVELS = 10
 _HOPELESS = 4  # times the available memory: the largest grid that fits would then serve no one
 _SPARE = 2.5  # times a plan's bytes, for later phases, the last field and the result
 _SHOWN = 0.3  # of the contrast on the user's grid
+
+
+def _detuning(solution: Solution) -> Detuning | None:
+    estimate = solution._grid_error
+    return estimate.detuning if isinstance(estimate, GridError) else None
 
 
 class Refining(Route):
@@ -52,7 +60,7 @@ class Refining(Route):
         self.problem = replace(problem, rtol=rtol)
         self.placement = Placement.of(self.problem)
         self._ladder = Ladder(self.problem, self._carried.model(), accuracy)
-        self._routes: dict[float, Reduced] = {}
+        self._routes: dict[tuple[float, float], Reduced] = {}
         self._first = self._ladder.first()
         while not self._shows_medium(plan := self._route(self._first).plan):
             self._first *= max(LEAST_POINTS / plan.problem.points_per_wavelength, LEAST_STEP)
@@ -90,21 +98,22 @@ class Refining(Route):
     def medium(self) -> GridMedium:
         return self.problem.medium
 
-    def _route(self, points: float) -> Reduced:
-        if points not in self._routes:
+    def _route(self, points: float, most_rtol: float = 1) -> Reduced:
+        if (key := (points, most_rtol)) not in self._routes:
             grid = self._ladder.grid(points)
             require_memory(20 * grid.size, f"a solve on a grid of shape {grid.shape}")
             outer = self.problem
             if not outer.rtol_given:
                 outer = replace(outer, rtol=_RTOL_SHARE * self._ladder.in_reach(points))
+            outer = replace(outer, rtol=min(outer.rtol, most_rtol))
             reduction = Regridding(outer, self._carried.model(), grid, self._method._sharp)
             with warnings.catch_warnings(action="ignore"):  # of a first grid that proves too coarse
-                self._routes[points] = Reduced(
+                self._routes[key] = Reduced(
                     reduction, self._last_leg(reduction.inner, self._method)
                 )
             for old in list(self._routes)[:-_KEPT_ROUTES]:
                 del self._routes[old]
-        return self._routes[points]
+        return self._routes[key]
 
     def bind(self, source: Any, **options: float) -> BoundSource:
         with warnings.catch_warnings(action="ignore"):  # the user's grid need not resolve it
@@ -124,9 +133,10 @@ class Refining(Route):
         is_rough = self._ladder.has_values or source.has_values
         best: Answer | None = None
         last: Problem | None = None
+        most_rtol = 1.0
         while True:
             try:
-                route = self._route(points)
+                route = self._route(points, most_rtol)
                 answer = self._solve_on(route, source, request, best, last)
             except InsufficientMemoryError:
                 if best is None:
@@ -134,7 +144,9 @@ class Refining(Route):
                 return self._give_up(best, levels, "memory")
             solution, last = answer.solution, route.plan.problem
             change = source.distance(best.solution.field, solution.field) if best else math.inf
-            levels.append(Level(points, change, is_rough))
+            if detuning := None if answer.failure else _detuning(solution):
+                most_rtol = min(most_rtol, self._rtol_in_tune(detuning))
+            levels.append(Level(points, change, is_rough, detuning is not None))
             history.append(solution.history + np.array([best.solution.steps if best else 0, 0]))
             solution.steps += best.solution.steps if best else 0
             solution.history, solution.settings["accuracy"] = np.vstack(history), self._accuracy
@@ -142,11 +154,10 @@ class Refining(Route):
             if answer.failure:
                 return answer
             if len(levels) > 1:
-                solution._grid_error = math.hypot(
-                    self._ladder.error(levels), _SOLVE_ERROR * last.rtol
-                )
+                of_solve = max(_SOLVE_ERROR * last.rtol, detuning.error if detuning else 0)
+                solution._grid_error = math.hypot(self._ladder.error(levels), of_solve)
                 is_met = solution.grid_error <= self._accuracy
-                if is_met and len(levels) >= self._ladder.fewest_levels:
+                if is_met and self._ladder.are_enough(levels):
                     return answer
                 # No grid mends a wave that meets the wrong medium on the faces.
                 if background_doubt(solution._computed or solution, self._accuracy):
@@ -155,6 +166,12 @@ class Refining(Route):
                 return self._give_up(best, levels, "accuracy")
             if (points := self._affordable(levels)) < LEAST_STEP**0.5 * levels[-1].points:
                 return self._give_up(best, levels, "memory")
+
+    def _rtol_in_tune(self, detuning: Detuning) -> float:
+        """Every grid gets a stencil just wide enough for its rtol, so all may detune a resonance
+        alike. It is a power of two, so that like sources share their routes."""
+        wanted = max(_RTOL_SHARE * self._accuracy / max(detuning.gain, 1), _LEAST_RTOL)
+        return 2.0 ** math.floor(math.log2(wanted))
 
     def _solve_on(
         self,

@@ -35,6 +35,7 @@ _FIRST_NODES, _FIRST_BYTES = 2**18, 2000
 _INTERFACE_ERROR, _AT_POINTS, _INTERFACE_RATE = 0.02, 5.2, 3.5
 _KINK_ERROR, _KINK_ORDER = 0.035, 2.25
 _ROUGH_ORDER = 1.5  # assumed of values at the nodes, which may jump, until three fields tell
+_RESONANT_ORDER = 2.0  # a detuned mode's error levels off on coarse grids
 # From this ratio in m a body has resonances so sharp that two grids may both be out of tune with
 # one, and agree. Up to this share of the field was seen to hide so; a third grid shows it.
 _TRAPPING, _TRAPPED_SHARE = 4, 5e-3
@@ -53,6 +54,7 @@ class Level:
     points: float
     change: float
     is_rough: bool  # whether the medium or the source has values at the nodes
+    is_resonant: bool = False  # whether a body traps its field
 
 
 class Ladder:
@@ -71,8 +73,7 @@ class Ladder:
             ndim > 1 and len(scene.outlines.bounds) and found.greatest > _TRAPPING * found.lowest
         )
         self._is_erratic = bool(self._kinks and scene.lattices) and accuracy < _ERRATIC_SHARE
-        is_doubtful = self._is_erratic or (can_trap and accuracy < _TRAPPED_SHARE)
-        self.fewest_levels = 3 if is_doubtful else 2
+        self._is_doubtful = self._is_erratic or (can_trap and accuracy < _TRAPPED_SHARE)
         interfaces = len(scene.outlines.bounds) + sum(map(len, scene.planes))
         self.has_values = Traits.VARIES in own(model)._traits
         if self.has_values or interfaces > _FEW_INTERFACES:
@@ -136,7 +137,8 @@ class Ladder:
         """Of the last level's field. An interface's error scatters with its place among the nodes,
         so two fields may agree by chance: it cannot have fallen much faster than its order."""
         step = levels[-1].points / levels[-2].points
-        error = levels[-1].change / (step ** min(self._order(levels), _STEEP_ORDER) - 1)
+        most = _RESONANT_ORDER if levels[-1].is_resonant else _STEEP_ORDER
+        error = levels[-1].change / (step ** min(self._order(levels), most) - 1)
         if self._is_smooth or len(levels) < 3:
             return error
         before, fastest = levels[-2].points / levels[-3].points, 3.0 if self._kinks else 5.0
@@ -148,6 +150,10 @@ class Ladder:
         """The points at which the error should be within the accuracy."""
         shortfall = self.error(levels) / (_AIM * self._accuracy)
         return levels[-1].points * shortfall ** (1 / self._order(levels))
+
+    def are_enough(self, levels: list[Level]) -> bool:
+        """Whether their agreement can be believed."""
+        return len(levels) > (2 if self._is_doubtful or any(x.is_resonant for x in levels) else 1)
 
     def has_stalled(self, levels: list[Level]) -> bool:
         """Whether the fields differ as much as ever, on grids that are several times finer."""

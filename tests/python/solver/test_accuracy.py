@@ -2,9 +2,11 @@
 
 import pickle
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pytest
+from random_problems import bodies
 from random_problems.materials import draw
 from reference import bump, distance
 from scipy.special import hankel1
@@ -66,6 +68,11 @@ def test_two_fields_that_agree_by_chance_are_not_believed():
     ladder = resolution.Ladder(problem, DISC, accuracy=1e-3)
     levels = [resolution.Level(*pair, False) for pair in ((10, np.inf), (14.5, 0.2), (19, 1e-4))]
     assert ladder.error(levels) > 5e-3
+
+
+def test_a_resonance_that_every_grids_stencil_would_detune_alike():
+    disc = replace(bodies.draw_resonator(611), rtol=None)
+    assert disc.error(disc.solve(accuracy=1e-2).field) < 1e-2
 
 
 def test_a_fine_grid_is_not_solved_on():
