@@ -72,7 +72,7 @@ class Lending {
   using Cuts = std::vector<Index>;
 
   // Lending must shorten the longest share by this factor, to repay the messages.
-  static constexpr double kLeastGain = 1.12;
+  static constexpr double kLeastGain = 1.04;
 
   static Range part_of(const Cuts& cuts, int rank) { return {cuts[rank], cuts[rank + 1]}; }
 

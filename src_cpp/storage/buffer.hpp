@@ -57,7 +57,8 @@ class Buffer {
     char *from = reinterpret_cast<char*>(begin), *to = reinterpret_cast<char*>(end);
 #ifdef __linux__
     char* const base = reinterpret_cast<char*>(data_);
-    const Index low = round_up(from - base, kPage), high = (to - base) / kPage * kPage;
+    // Giving back a part of a huge page would leave small ones in its place for good.
+    const Index low = round_up(from - base, kHugePage), high = (to - base) / kHugePage * kHugePage;
     if (memory_.get_deleter().mapped && low < high &&
         madvise(base + low, high - low, MADV_DONTNEED) == 0) {
       clear_written(from, base + low);
@@ -68,7 +69,7 @@ class Buffer {
   }
 
  private:
-  static constexpr Index kHugePage = 2 << 20, kPage = 64 << 10;  // the largest ordinary one
+  static constexpr Index kHugePage = 2 << 20;
 
   static void clear_written(char* from, char* to) {
     if (from < to && (*from || std::memcmp(from, from + 1, to - from - 1))) {
