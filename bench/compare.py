@@ -6,16 +6,20 @@ python bench/compare.py --cases marmousi luneburg2d --solvers oftwave macromax -
 
 import argparse
 from collections.abc import Iterator
+from functools import partial
 
 from cases import CASES, TARGET_ERROR, MissingDataError
 from harness import (
     GIB,
     REPEATS,
+    TURNS,
+    Outcome,
     Standings,
     describe,
     describe_machine,
     parse_comparison,
     print_table,
+    quickest_in_turns,
     run_capped,
 )
 from peers import direct_peer, time_peer
@@ -41,10 +45,14 @@ def rows(name: str, threads: int, args: argparse.Namespace) -> Iterator[list[str
         yield [name, "", f"skipped: {error}", "", "", "", ""]
         return
     standings = Standings(TARGET_ERROR)
-    for solver in args.solvers:
+
+    def run(solver: str) -> Outcome:
         ours = OURS.get(solver)
         job = (time_oftwave, case, ours) if ours else (time_peer, solver, case, name)
-        outcome = run_capped(*job, caps=args.caps, threads=threads, python=args.pythons.get(solver))
+        return run_capped(*job, caps=args.caps, threads=threads, python=args.pythons.get(solver))
+
+    outcomes = quickest_in_turns([partial(run, solver) for solver in args.solvers])
+    for solver, outcome in zip(args.solvers, outcomes, strict=True):
         if outcome.failure:
             yield [name, SOLVERS[solver], outcome.failure, "", "", "", ""]
             continue
@@ -64,9 +72,9 @@ def main() -> None:
     print(describe_machine(packages))
     print(
         f"\nWall time to a relative L2 error of at most {TARGET_ERROR:g}, the best of up to "
-        f"{REPEATS} runs. Set-up is included; imports, compilation and FFTW planning are not. Peak "
-        "memory is that of the whole process, with its libraries and the case's arrays. Caps: "
-        f"{args.caps.seconds:g} s a run and {args.caps.gib:g} GiB."
+        f"{TURNS} turns of {REPEATS} runs. Set-up is included; imports, compilation and FFTW "
+        "planning are not. Peak memory is that of the whole process, with its libraries and the "
+        f"case's arrays. Caps: {args.caps.seconds:g} s a run and {args.caps.gib:g} GiB."
     )
     for threads in args.threads:
         print(f"\nOn {threads} thread{'s' * (threads > 1)}:\n")

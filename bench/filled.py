@@ -3,12 +3,13 @@
 python bench/filled.py --other-python ~/oftwave-0.1/bin/python
 
 Each version solves at several tolerances. The gain of a row of the other version is its time over
-the least in which this one is as accurate.
+this one's at the same error, which is interpolated between its tolerances.
 """
 
 import argparse
 import math
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 from scipy import fft, ndimage
@@ -24,10 +25,19 @@ from cases import (
     surface_source,
     taper,
 )
-from harness import REPEATS, describe_machine, parse_comparison, print_table, run_capped
+from harness import (
+    REPEATS,
+    TURNS,
+    Outcome,
+    describe_machine,
+    parse_comparison,
+    print_table,
+    quickest_in_turns,
+    run_capped,
+)
 from peers.oftwave_peer import time_oftwave
 
-RTOLS = {"this": (5e-3, 3e-3, 2e-3, 1e-3, 5e-4), "other": (3e-3, 1e-3)}
+RTOLS = {"this": (3e-3, 2e-3, 1e-3, 5e-4), "other": (3e-3, 1e-3)}
 
 
 def salt() -> Case:
@@ -65,28 +75,31 @@ def rows(name: str, threads: int, args: argparse.Namespace) -> Iterator[list[obj
     except MissingDataError as error:
         yield [name, threads, "", "", f"skipped: {error}", "", "", ""]
         return
-    ours = []
-    for version in args.solvers:
-        for rtol in RTOLS[version]:
-            where = {"caps": args.caps, "threads": threads, "python": args.pythons.get(version)}
-            outcome = run_capped(time_oftwave, case, {"rtol": rtol}, **where)
-            if outcome.failure:
-                yield [name, threads, version, rtol, outcome.failure, "", "", ""]
-                continue
-            (seconds, field, settings), gain = outcome.value, ""
-            error = case.error(field)
-            if version == "this":
-                ours.append((seconds, error))
-            elif as_good := [time for time, other in ours if other <= error]:
-                gain = f"{seconds / min(as_good):.2f}"
-            figures = f"{seconds:.3g}", f"{error:.2e}", settings["steps taken"], gain
-            yield [name, threads, version, rtol, *figures]
+
+    def run(version: str, rtol: float) -> Outcome:
+        where = {"caps": args.caps, "threads": threads, "python": args.pythons.get(version)}
+        return run_capped(time_oftwave, case, {"rtol": rtol}, **where)
+
+    jobs, ours = [(version, rtol) for version in args.solvers for rtol in RTOLS[version]], []
+    outcomes = quickest_in_turns([partial(run, *job) for job in jobs])
+    for (version, rtol), outcome in zip(jobs, outcomes, strict=True):
+        if outcome.failure:
+            yield [name, threads, version, rtol, outcome.failure, "", "", ""]
+            continue
+        (seconds, field, settings), gain = outcome.value, ""
+        error = case.error(field)
+        if version == "this":
+            ours.append((error, seconds))
+        elif ours and min(ours)[0] <= error:
+            gain = f"{seconds / np.exp(np.interp(np.log(error), *np.log(sorted(ours)).T)):.2f}"
+        figures = f"{seconds:.3g}", f"{error:.2e}", settings["steps taken"], gain
+        yield [name, threads, version, rtol, *figures]
 
 
 def main() -> None:
     args = parse_comparison(__doc__, "--cases", CASES, RTOLS, apart=["other"], threads=(1, 2))
     print(describe_machine(["oftwave"]))
-    print(f"\nWall time, set-up included, the best of up to {REPEATS} runs.\n")
+    print(f"\nWall time, set-up included, the best of up to {TURNS} turns of {REPEATS} runs.\n")
     print_table(
         ["case", "threads", "version", "rtol", "seconds", "error", "steps", "gain"],
         (row for name in args.problems for n in args.threads for row in rows(name, n, args)),

@@ -22,6 +22,9 @@ GIB = 2**30
 # A run is repeated, up to REPEATS times in all, until REPEAT_SECONDS have gone into it.
 REPEATS = 5
 REPEAT_SECONDS = 10.0
+# Jobs that are compared take turns so many times, unless a run takes over BRIEF_SECONDS.
+TURNS = 4
+BRIEF_SECONDS = 3.0
 # Time allowed beyond the cap for what is not timed: imports, compilation, FFT planning.
 PREPARATION_SECONDS = 60.0
 POLL_SECONDS = 0.1
@@ -238,6 +241,19 @@ def run_capped(
     finally:
         child.kill()
         child.join()
+
+
+def quickest_in_turns(jobs: Sequence[Callable[[], Outcome]]) -> list[Outcome]:
+    """Each job's outcome with the fewest seconds, which come first in its value. A shared machine's
+    slow spell can outlast all the runs of a brief job, and would then decide a ratio."""
+    best = [job() for job in jobs]
+    for _ in range(TURNS - 1):
+        for index, job in enumerate(jobs):
+            if not best[index].failure and best[index].value[0] <= BRIEF_SECONDS:
+                again = job()
+                if again.failure or again.value[0] < best[index].value[0]:
+                    best[index] = again
+    return best
 
 
 def _run_apart(python: str, *request: Any) -> Outcome:

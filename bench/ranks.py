@@ -9,6 +9,7 @@ import shutil
 import subprocess
 import sys
 import time
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -48,7 +49,9 @@ def job(name: str) -> None:
         comm=comm,
         crop=False,
     )
-    solution = solver.solve(source)
+    # TwoPass takes enough steps to be timed, and not to be right.
+    with warnings.catch_warnings(action="ignore" if method is TWO_PASS else "default"):
+        solution = solver.solve(source)
     comm.Barrier()
     seconds, link = time.perf_counter() - start, solver._ranks.link
     report = {
@@ -87,13 +90,14 @@ def row(name: str, pairs: int) -> list[str]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--pairs", type=int, default=5, help="runs on each number of ranks")
+    parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES))
     parser.add_argument("--job", choices=CASES, help=argparse.SUPPRESS)
     options = parser.parse_args()
     if options.job:
         return job(options.job)
     print(describe_machine(["oftwave", "mpi4py", "mpich"]), end="\n\n")
     header = ["case", "seconds on 1, 2 ranks", "gain (range)", "steps", "peak MiB a rank"]
-    rows = (row(name, options.pairs) for name in CASES)
+    rows = (row(name, options.pairs) for name in options.cases)
     print_table([*header, "rank 0 sends a step, messages"], rows)
 
 
