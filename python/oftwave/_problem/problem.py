@@ -173,6 +173,7 @@ def pose(
 ) -> Problem:
     """Check everything but the source."""
     ranks = as_ranks(comm)
+    # It reads several files, and ranks must call it together.
     all_threads = default_threads(ranks) if threads is None or ranks.ranks > 1 else 0
     with ranks.together():
         if not isinstance(grid, Grid):

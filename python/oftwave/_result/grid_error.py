@@ -66,7 +66,7 @@ _LAWS = {
 # the same media interpolated to half the spacing.
 _UNFILTERED = 0.5
 # A mode that a body traps runs along its curved edge, and is shifted so many times more than the
-# laws say, without and with density. Fitted to the resonators of bench/grid_error.py.
+# laws say, without and with density. Fitted to discs like the resonators of bench/grid_error.py.
 _TRAPPED = {False: 10, True: 20}
 
 

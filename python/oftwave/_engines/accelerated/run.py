@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from itertools import zip_longest
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -79,17 +79,7 @@ class Run:
             return self._outcome(0.0, {}, None)
         if self._problem.grid.ndim == 1:
             return self._solve_directly()
-        state: IterationState = {
-            "scale": self.scale,
-            "phase": 0,
-            "expected": self._course.expected_steps,
-            "used": [],
-            "dtype": self.space.dtype.name,
-        }
-        if self._watcher.resumed:
-            state = self._watcher.resumed
-            self._watcher.restore(self.space, {"v": self.v})
-            state["phase"] = min(state["phase"], len(self._course.phases) - 1)
+        state = self._first_state()
         limit = maxiter or round(self._watcher.steps + 20 * self._course.phases[-1].patience)
         goes_on = bool(self._watcher.resumed) or (guess is not None and maxiter is not None)
         start = None if goes_on else OneWayStart.choose(self._course, self.space, self._g)
@@ -105,6 +95,20 @@ class Run:
         self._is_cold = not is_warm
         goal = Goal(self._problem.rtol, self._problem.aim, self._course.first_goal, is_warm)
         return (yield from self._converge(state, goal, limit))
+
+    def _first_state(self) -> IterationState:
+        """That of a checkpoint comes with its field."""
+        if resumed := self._watcher.resumed:
+            self._watcher.restore(self.space, {"v": self.v})
+            resumed["phase"] = min(resumed["phase"], len(self._course.phases) - 1)
+            return cast(IterationState, resumed)
+        return {
+            "scale": self.scale,
+            "phase": 0,
+            "expected": self._course.expected_steps,
+            "used": [],
+            "dtype": self.space.dtype.name,
+        }
 
     @property
     def _operator(self) -> Any:
