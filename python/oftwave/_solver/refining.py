@@ -41,8 +41,9 @@ _SHOWN = 0.3  # of the contrast on the user's grid
 
 
 def _detuning(solution: Solution) -> Detuning | None:
+    """In 1D the stencil is far wider than rtol asks for, so there is none."""
     estimate = solution._grid_error
-    return estimate.detuning if isinstance(estimate, GridError) else None
+    return estimate.detuning if isinstance(estimate, GridError) and solution.grid.ndim > 1 else None
 
 
 class Refining(Route):
