@@ -5,7 +5,7 @@ import os
 
 # GNU OpenMP's waiting threads spin for milliseconds, on cores that another program's threads need.
 # This many turns still bridge the gaps within a solve: bench/shared_cores.py.
-_SPIN_TURNS = "10000"
+_SPIN_TURNS = "4000"
 
 
 def _load_core() -> None:

@@ -53,7 +53,7 @@ assert (solve(8) == alone).all()
 """)
 
 
-@pytest.mark.parametrize(("setting", "turns"), [({}, 10000), ({"OMP_WAIT_POLICY": "passive"}, 0)])
+@pytest.mark.parametrize(("setting", "turns"), [({}, 4000), ({"OMP_WAIT_POLICY": "passive"}, 0)])
 def test_waiting_threads_spin_briefly_unless_the_user_chooses(setting, turns):
     kept = {name: value for name, value in os.environ.items() if "OMP_" not in name}
     done = subprocess.run(
