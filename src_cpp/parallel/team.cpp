@@ -16,6 +16,8 @@
 #include <thread>
 #include <vector>
 
+#include "storage/scalar.hpp"
+
 #ifdef __x86_64__
 #include <xmmintrin.h>
 #endif
@@ -185,8 +187,7 @@ void run_team(int threads, Index count, const Work& work) {
 }
 
 void share_work(int threads, Index count, Index grain, const Work& work) {
-  const Index each = (count + threads * grain - 1) / (threads * grain);
-  const Index pieces = std::min(count, threads * each);
+  const Index pieces = std::min(count, round_up(divide_up(count, grain), threads));
   std::vector<std::atomic<bool>> is_taken(pieces);
   run_team(threads, pieces, [&](int thread, Index begin, Index end) {
     const auto take = [&](Index piece) {
